@@ -1,0 +1,20 @@
+export type {
+  Capabilities,
+  Claim,
+  Inbox,
+  Link,
+  Mail,
+  PeerEntry,
+  Place,
+  Protocol,
+} from './contract.ts';
+export {
+  type ErrorCode,
+  hasCode,
+  IpcmError,
+  nameTaken,
+  newerFormat,
+  noSuchPeer,
+} from './errors.ts';
+export { FrameReader, prefixed } from './frame-reader.ts';
+export { Presence } from './presence.ts';
