@@ -18,3 +18,5 @@ export {
 } from './errors.ts';
 export { FrameReader, prefixed } from './frame-reader.ts';
 export { Presence } from './presence.ts';
+export { type ClaimHooks, PeerDirectory } from './directory/peer-directory.ts';
+export { createStore, removeStore, type StoreFormat } from './directory/store.ts';

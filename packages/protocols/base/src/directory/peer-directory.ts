@@ -1,0 +1,220 @@
+import { existsSync, type FSWatcher, rmSync, watch } from 'node:fs';
+import type { Socket } from 'node:net';
+import { join } from 'node:path';
+import type { Claim, Inbox, PeerEntry, Place } from '../contract.ts';
+import { nameTaken } from '../errors.ts';
+import { Presence } from '../presence.ts';
+import { Entries, type Entry } from './entries.ts';
+import { listIfThere, readIfThere, replaceFile } from './files.ts';
+import { openStore, type StoreFormat } from './store.ts';
+
+/** How a protocol fits its own files and sockets to a claim. */
+export interface ClaimHooks {
+  /** Makes the address's own file or folder at this path, before any peer can see the address. */
+  makeBox?(path: string): void | Promise<void>;
+  /** Takes each connection that a peer makes with `socketTo`. */
+  onSocket?(socket: Socket): void;
+}
+
+const FOREVER = Number.MAX_SAFE_INTEGER;
+
+/**
+ * All of a link but the moving of frames, for a protocol that lives in a directory: claims, the list
+ * of peers, suspension, notes, and noticing deaths.
+ */
+export class PeerDirectory {
+  readonly #root: string;
+  readonly #claim: Claim;
+  readonly #inbox: Inbox;
+  readonly #entries: Entries;
+  readonly #presence: Presence;
+  readonly #socketsByHolder = new Map<string, Promise<Socket | undefined>>();
+  #own: Entry;
+  #watcher: FSWatcher | undefined;
+  #closed = false;
+
+  private constructor(root: string, claim: Claim, inbox: Inbox) {
+    this.#root = root;
+    this.#claim = claim;
+    this.#inbox = inbox;
+    this.#entries = new Entries(join(root, 'peers'));
+    this.#presence = new Presence(join(root, 'sockets'));
+    const { holder, record, keep } = claim;
+    this.#own = { holder, record, box: holder, keptUntil: keep ? FOREVER : 0, suspended: false };
+  }
+
+  /** Takes an address in a store that `createStore` has made. */
+  static async claim(
+    place: Place,
+    format: StoreFormat,
+    claim: Claim,
+    inbox: Inbox,
+    hooks: ClaimHooks = {},
+  ): Promise<PeerDirectory> {
+    const directory = new PeerDirectory(openStore(place, format), claim, inbox);
+    const freshBox = directory.box;
+    let won = false;
+    try {
+      await directory.#presence.announce(claim.holder, hooks.onSocket);
+      await hooks.makeBox?.(freshBox);
+      while (!won) won = await directory.#tryClaim();
+      return directory;
+    } finally {
+      if (!won) directory.#presence.close();
+      if (!won || directory.box !== freshBox) rmSync(freshBox, { recursive: true, force: true });
+    }
+  }
+
+  /** The path of this address's own file or folder: an earlier holder's, if its mail was kept. */
+  get box(): string {
+    return this.#boxPath(this.#own);
+  }
+
+  /** The path of an address's own file or folder, if it is held or suspended. */
+  async boxOf(address: string): Promise<string | undefined> {
+    const found = await this.#lookUp(address);
+    return found && this.#boxPath(found.entry);
+  }
+
+  /** This link's one connection to the holder of an address, whose end is reported to the inbox. */
+  async socketTo(address: string): Promise<Socket | undefined> {
+    const holder = this.#entries.read(address)?.holder;
+    if (holder === undefined) return undefined;
+    let dialling = this.#socketsByHolder.get(holder);
+    if (!dialling) this.#socketsByHolder.set(holder, (dialling = this.#dial(address, holder)));
+    const socket = await dialling;
+    return socket?.destroyed ? undefined : socket;
+  }
+
+  /** A new connection to this link's own socket. */
+  dialSelf(): Promise<Socket | undefined> {
+    return this.#presence.dial(this.#claim.holder);
+  }
+
+  async peers(prefix: string): Promise<PeerEntry[]> {
+    const found = await Promise.all(this.#entries.addresses(prefix).map((a) => this.#lookUp(a)));
+    return found.flatMap((peer) =>
+      peer ? { address: peer.address, record: peer.entry.record, active: peer.active } : [],
+    );
+  }
+
+  watch(address?: string): void {
+    if (address !== undefined) {
+      this.socketTo(address).then(
+        (socket) => socket ?? this.#changed(address),
+        (error) => this.#closed || this.#inbox.warn(error),
+      );
+    } else if (!this.#watcher) {
+      this.#watcher = watch(this.#entries.directory, { persistent: false }, (_event, name) => {
+        // A takeover changes nothing in this folder but the draft that comes and goes.
+        if (!name || name[0] === '.') this.#watchAll();
+        else this.watch(name);
+        this.#changed();
+      }).on('error', (error) => this.#inbox.warn(error));
+      this.#watchAll();
+    }
+  }
+
+  async setNote(key: string, text: string | undefined): Promise<void> {
+    const path = join(this.#root, 'notes', key);
+    if (text === undefined) rmSync(path, { force: true });
+    else replaceFile(path, text, this.#claim.holder);
+  }
+
+  async notes(prefix: string): Promise<Map<string, string>> {
+    const notes = new Map<string, string>();
+    for (const key of listIfThere(join(this.#root, 'notes'))) {
+      if (key[0] === '.' || !key.startsWith(prefix)) continue;
+      const text = readIfThere(join(this.#root, 'notes', key));
+      if (text !== undefined) notes.set(key, text);
+    }
+    return notes;
+  }
+
+  async close(keepFor: number): Promise<void> {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#watcher?.close();
+    const { address } = this.#claim;
+    try {
+      if (keepFor <= 0) this.#vacate(address, this.#own);
+      else if (existsSync(this.#entries.directory)) {
+        const keptUntil = Math.min(Date.now() + keepFor, FOREVER);
+        this.#entries.update(address, { ...this.#own, keptUntil, suspended: true });
+      }
+    } finally {
+      this.#presence.close();
+    }
+  }
+
+  async #tryClaim(): Promise<boolean> {
+    const { address } = this.#claim;
+    const found = this.#entries.read(address);
+    if (!found) return this.#entries.create(address, this.#own);
+    if (await this.#presence.isAlive(found.holder)) throw nameTaken(address);
+    // Read again: its last act may have been to suspend.
+    const last = this.#entries.read(address);
+    if (last?.holder !== found.holder) return false;
+    if (last.keptUntil <= Date.now()) {
+      this.#vacate(address, last);
+      return false;
+    }
+    const own = { ...this.#own, box: last.box };
+    if (!this.#entries.takeOver(address, last.holder, own)) return false;
+    this.#presence.forget(last.holder);
+    this.#own = own;
+    return true;
+  }
+
+  async #lookUp(
+    address: string,
+  ): Promise<{ address: string; entry: Entry; active: boolean } | undefined> {
+    for (;;) {
+      const entry = this.#entries.read(address);
+      if (!entry) return undefined;
+      if (entry.suspended && entry.keptUntil > Date.now()) return { address, entry, active: false };
+      if (await this.#isAlive(entry.holder)) return { address, entry, active: !entry.suspended };
+      const last = this.#entries.read(address);
+      if (last?.holder !== entry.holder) continue;
+      if (last.keptUntil > Date.now()) return { address, entry: last, active: false };
+      this.#vacate(address, last);
+    }
+  }
+
+  async #isAlive(holder: string): Promise<boolean> {
+    if (holder === this.#claim.holder) return true;
+    const socket = await this.#socketsByHolder.get(holder);
+    return (socket && !socket.destroyed) || this.#presence.isAlive(holder);
+  }
+
+  async #dial(address: string, holder: string): Promise<Socket | undefined> {
+    let socket: Socket | undefined;
+    try {
+      socket = await this.#presence.dial(holder);
+    } finally {
+      if (!socket) this.#socketsByHolder.delete(holder);
+    }
+    return socket?.resume().once('close', () => {
+      this.#socketsByHolder.delete(holder);
+      this.#changed(address);
+    });
+  }
+
+  #watchAll(): void {
+    for (const address of this.#entries.addresses('')) this.watch(address);
+  }
+
+  #changed(address?: string): void {
+    if (!this.#closed) this.#inbox.peersChanged(address);
+  }
+
+  #vacate(address: string, entry: Entry): void {
+    if (!this.#entries.remove(address, entry.holder)) return;
+    rmSync(this.#boxPath(entry), { recursive: true, force: true, maxRetries: 3 });
+    if (entry.holder !== this.#claim.holder) this.#presence.forget(entry.holder);
+  }
+
+  #boxPath(entry: Entry): string {
+    return join(this.#root, 'boxes', entry.box);
+  }
+}
