@@ -1,0 +1,21 @@
+import { IpcmError } from '@ipcm/protocol-base';
+
+export const DEFAULT_MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
+export const MAX_DEPTH = 1000;
+
+/** The array around a call's arguments is ours, and does not count against the user's depth. */
+export function maxDepthAt(root: string): number {
+  return root === 'args' ? MAX_DEPTH + 1 : MAX_DEPTH;
+}
+
+export function tooLarge(root: string, maxBytes: number): IpcmError {
+  return new IpcmError(
+    'ERR_IPCM_TOO_LARGE',
+    `${root} takes more than the ${maxBytes} bytes that a message may hold. ` +
+      'Send it in parts, or raise maxMessageBytes on the bus.',
+  );
+}
+
+export function tooDeep(root: string): IpcmError {
+  return new IpcmError('ERR_IPCM_TOO_LARGE', `${root} is nested more than ${MAX_DEPTH} deep.`);
+}
