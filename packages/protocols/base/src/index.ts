@@ -18,5 +18,6 @@ export {
 } from './errors.ts';
 export { FrameReader, prefixed } from './frame-reader.ts';
 export { Presence } from './presence.ts';
-export { type ClaimHooks, PeerDirectory } from './directory/peer-directory.ts';
-export { createStore, removeStore, type StoreFormat } from './directory/store.ts';
+export { DirectoryLink } from './directory/directory-link.ts';
+export { type ClaimHooks, type Holder, PeerDirectory } from './directory/peer-directory.ts';
+export { createStore, openStore, removeStore, type StoreFormat } from './directory/store.ts';

@@ -16,6 +16,14 @@ export interface ClaimHooks {
   onSocket?(socket: Socket): void;
 }
 
+/** A peer that holds an address. */
+export interface Holder {
+  /** This link's one connection to it, which closes when it ends. */
+  readonly socket: Socket;
+  /** The path of its own file or folder. */
+  readonly box: string;
+}
+
 const FOREVER = Number.MAX_SAFE_INTEGER;
 
 /**
@@ -76,14 +84,20 @@ export class PeerDirectory {
     return found && this.#boxPath(found.entry);
   }
 
-  /** This link's one connection to the holder of an address, whose end is reported to the inbox. */
-  async socketTo(address: string): Promise<Socket | undefined> {
-    const holder = this.#entries.read(address)?.holder;
-    if (holder === undefined) return undefined;
+  /** The live holder of an address, whose end is reported to the inbox. */
+  async reach(address: string): Promise<Holder | undefined> {
+    const entry = this.#entries.read(address);
+    if (!entry) return undefined;
+    const { holder } = entry;
     let dialling = this.#socketsByHolder.get(holder);
     if (!dialling) this.#socketsByHolder.set(holder, (dialling = this.#dial(address, holder)));
     const socket = await dialling;
-    return socket?.destroyed ? undefined : socket;
+    return socket && !socket.destroyed ? { socket, box: this.#boxPath(entry) } : undefined;
+  }
+
+  /** The `socket` of `reach`. */
+  async socketTo(address: string): Promise<Socket | undefined> {
+    return (await this.reach(address))?.socket;
   }
 
   /** A new connection to this link's own socket. */
