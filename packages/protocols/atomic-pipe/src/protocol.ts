@@ -1,0 +1,40 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createStore, PeerDirectory, type Protocol, removeStore } from '@ipcm/protocol-base';
+import { makeFifo } from './fifo.ts';
+import { PipeLink } from './link.ts';
+import { MAX_FRAME_BYTES } from './packets.ts';
+import { Receiver } from './receiver.ts';
+
+const format = { protocol: 'atomic-pipe', version: 1 };
+
+/** One FIFO for each reader, which many writers share by keeping each write within `PIPE_BUF`. */
+const atomicPipe: Protocol = {
+  name: 'atomic-pipe',
+  module: import.meta.url,
+  capabilities: { scope: 'host', suspend: false, durable: false, maxFrameBytes: MAX_FRAME_BYTES },
+
+  async checkViable() {
+    const trial = await mkdtemp(join(tmpdir(), 'ipcm-'));
+    await makeFifo(join(trial, 'fifo')).finally(() => rm(trial, { recursive: true }));
+  },
+
+  spawn: async (place) => createStore(place, format),
+
+  unspawn: async (place) => removeStore(place, format),
+
+  async connect(place, claim, inbox) {
+    let receiver: Receiver | undefined;
+    const makeBox = async (path: string) => void (receiver = await Receiver.create(path, inbox));
+    try {
+      const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
+      return new PipeLink(directory, receiver!);
+    } catch (error) {
+      receiver?.close();
+      throw error;
+    }
+  },
+};
+
+export default atomicPipe;
