@@ -1,0 +1,42 @@
+import { mkdirSync } from 'node:fs';
+import {
+  createStore,
+  openStore,
+  PeerDirectory,
+  type Protocol,
+  removeStore,
+} from '@ipcm/protocol-base';
+import { Box } from './box.ts';
+import { FileLink } from './link.ts';
+
+const format = { protocol: 'message-files', version: 1 };
+
+function makeBox(path: string): void {
+  mkdirSync(path);
+  mkdirSync(new Box(path).mail);
+}
+
+/** A file for each frame, renamed into the reader's folder. Mail outlives any process. */
+const messageFiles: Protocol = {
+  name: 'message-files',
+  module: import.meta.url,
+  capabilities: { scope: 'host', suspend: true, durable: true },
+
+  spawn: async (place) => createStore(place, format),
+
+  unspawn: async (place) => removeStore(place, format),
+
+  async connect(place, claim, inbox) {
+    const root = openStore(place, format);
+    const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
+    try {
+      return new FileLink(directory, root, claim.holder, inbox);
+    } catch (error) {
+      // The box may hold an earlier holder's mail, which a failed start must not cost.
+      await directory.close(Infinity);
+      throw error;
+    }
+  },
+};
+
+export default messageFiles;
