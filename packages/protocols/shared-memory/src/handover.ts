@@ -1,0 +1,76 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { hasCode, IpcmError, noSuchPeer } from '@ipcm/protocol-base';
+
+// A writer makes the ring, and must get its memory to the reader. A BroadcastChannel reaches any
+// thread of the process, however and whenever that thread was started.
+
+/** A new ring, and the address of its writer. */
+export interface Offer {
+  readonly from: string;
+  readonly memory: SharedArrayBuffer;
+}
+
+/** What a link's box says. */
+interface Card {
+  readonly pid: number;
+  readonly channel: string;
+}
+
+/** Where one link is handed the rings that lead to it. */
+export class Reception {
+  readonly #card: Card;
+  readonly #channel: BroadcastChannel;
+  #onOffer: ((offer: Offer) => void) | undefined;
+
+  constructor(holder: string) {
+    this.#card = { pid: process.pid, channel: `ipcm.shared-memory.${holder}` };
+    this.#channel = new BroadcastChannel(this.#card.channel).unref();
+  }
+
+  publish(box: string): void {
+    writeFileSync(box, JSON.stringify(this.#card));
+  }
+
+  listen(onOffer: (offer: Offer) => void): void {
+    this.#onOffer = onOffer;
+    this.#channel.onmessage = (event) => onOffer((event as { data: Offer }).data);
+    this.#channel.unref();
+  }
+
+  /** Takes the offers that the event loop has not got round to. */
+  collect(): void {
+    while (this.#onOffer) {
+      const received = receiveMessageOnPort(this.#channel as unknown as MessagePort);
+      if (!received) return;
+      this.#onOffer(received.message as Offer);
+    }
+  }
+
+  close(): void {
+    this.#onOffer = undefined;
+    this.#channel.close();
+  }
+}
+
+export function handOver(offer: Offer, address: string, box: string): void {
+  const card = readCard(address, box);
+  if (card.pid !== process.pid) {
+    throw new IpcmError(
+      'ERR_IPCM_UNSUPPORTED',
+      `shared-memory works between the threads of one process, and ${address} is in process ` +
+        `${card.pid}. Use unix-socket instead.`,
+    );
+  }
+  const channel = new BroadcastChannel(card.channel);
+  channel.postMessage(offer);
+  channel.close();
+}
+
+function readCard(address: string, box: string): Card {
+  try {
+    return JSON.parse(readFileSync(box, 'utf8')) as Card;
+  } catch (error) {
+    throw hasCode(error, 'ENOENT') ? noSuchPeer(address) : error;
+  }
+}

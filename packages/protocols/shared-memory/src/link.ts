@@ -1,0 +1,84 @@
+import {
+  DirectoryLink,
+  type Inbox,
+  noSuchPeer,
+  type PeerDirectory,
+  prefixed,
+} from '@ipcm/protocol-base';
+import { handOver, type Offer, type Reception } from './handover.ts';
+import { Poller } from './poller.ts';
+import { Ring } from './ring.ts';
+
+/** A terminated thread cannot close its rings, so the other end does when its socket closes. */
+export class RingLink extends DirectoryLink {
+  readonly #address: string;
+  readonly #reception: Reception;
+  readonly #inbox: Inbox;
+  readonly #poller: Poller;
+  readonly #outgoing = new Map<string, Ring>();
+
+  constructor(directory: PeerDirectory, address: string, reception: Reception, inbox: Inbox) {
+    super(directory);
+    this.#address = address;
+    this.#reception = reception;
+    this.#inbox = inbox;
+    this.#poller = new Poller(inbox);
+    reception.listen((offer) => this.#accept(offer));
+  }
+
+  send(address: string, frame: Uint8Array): Promise<void> | void {
+    const ring = this.#outgoing.get(address);
+    if (!ring || ring.closed) return this.#openAndSend(address, frame);
+    if (!ring.tryWriteFrame(frame)) return pour(prefixed(frame), ring, address);
+    this.#poller.expectTraffic();
+  }
+
+  async catchUp(): Promise<void> {
+    // The caller may be in the middle of `inbox.frame`, with the rest of a chunk still to come.
+    await Promise.resolve();
+    this.#reception.collect();
+    this.#poller.drain();
+  }
+
+  async close(): Promise<void> {
+    this.#reception.collect();
+    this.#reception.close();
+    this.#poller.close();
+    for (const ring of this.#outgoing.values()) ring.close();
+    await this.directory.close(0);
+  }
+
+  #accept({ from, memory }: Offer): void {
+    const ring = new Ring(memory);
+    this.#poller.add(ring);
+    this.directory.reach(from).then(
+      (writer) => (writer ? writer.socket.once('close', () => ring.close()) : ring.close()),
+      (error: Error) => ring.closed || this.#inbox.warn(error),
+    );
+  }
+
+  async #openAndSend(address: string, frame: Uint8Array): Promise<void> {
+    const reader = await this.directory.reach(address);
+    if (!reader) throw noSuchPeer(address);
+    const ring = new Ring();
+    handOver({ from: this.#address, memory: ring.memory }, address, reader.box);
+    this.#outgoing.set(address, ring);
+    reader.socket.once('close', () => {
+      ring.close();
+      if (this.#outgoing.get(address) === ring) this.#outgoing.delete(address);
+    });
+    await this.send(address, frame);
+  }
+}
+
+/** Writes as fast as the reader makes room. */
+async function pour(bytes: Uint8Array, ring: Ring, address: string): Promise<void> {
+  for (let offset = 0; offset < bytes.length;) {
+    ring.roomBell.arm();
+    if (ring.closed) throw noSuchPeer(address);
+    const { room } = ring;
+    if (room === 0) await ring.roomBell.wait();
+    else ring.write(bytes.subarray(offset, (offset += room)));
+  }
+  ring.roomBell.disarm();
+}

@@ -1,0 +1,76 @@
+import { setImmediate } from 'node:timers';
+import { FrameReader, type Inbox } from '@ipcm/protocol-base';
+import type { Ring } from './ring.ts';
+
+// Waking a sleeping thread costs several times what a whole exchange with a polling one does. This
+// many empty turns of the event loop take about as long as a few such wakes.
+const POLLS_AFTER_TRAFFIC = 100;
+const MAX_FRAME_BYTES = 2 ** 32 - 1;
+
+interface Source {
+  readonly ring: Ring;
+  readonly frames: FrameReader;
+  wait?: Promise<void>;
+}
+
+/** Reads the rings that lead to one link: by polling just after traffic, and otherwise when rung. */
+export class Poller {
+  readonly #inbox: Inbox;
+  /** Oldest first, so that the last frames of a holder come before those of its successor. */
+  readonly #sources = new Set<Source>();
+  /** 0 while asleep. */
+  #pollsLeft = 0;
+
+  constructor(inbox: Inbox) {
+    this.#inbox = inbox;
+  }
+
+  add(ring: Ring): void {
+    const frames = new FrameReader(MAX_FRAME_BYTES, (frame) => this.#inbox.frame(frame));
+    this.#sources.add({ ring, frames });
+    this.expectTraffic();
+  }
+
+  expectTraffic(): void {
+    if (this.#pollsLeft === 0) {
+      for (const { ring } of this.#sources) ring.dataBell.disarm();
+      setImmediate(this.#poll);
+    }
+    this.#pollsLeft = POLLS_AFTER_TRAFFIC;
+  }
+
+  /** Delivers all whole frames. The part of a frame that a closed ring ends with goes with it. */
+  drain(): void {
+    for (const source of this.#sources) {
+      // Asked first, because the writer may write and close between the two steps.
+      if (source.ring.closed) this.#sources.delete(source);
+      const chunk = source.ring.read();
+      if (!chunk) continue;
+      this.expectTraffic();
+      source.frames.push(chunk);
+    }
+  }
+
+  close(): void {
+    for (const { ring } of this.#sources) ring.close();
+    this.#sources.clear();
+  }
+
+  readonly #poll = (): void => {
+    this.drain();
+    if (--this.#pollsLeft > 0) setImmediate(this.#poll);
+    else this.#sleep();
+  };
+
+  #sleep(): void {
+    for (const source of this.#sources) {
+      const { ring } = source;
+      ring.dataBell.arm();
+      if (ring.unread > 0 || ring.closed) return this.expectTraffic();
+      source.wait ??= ring.dataBell.wait().then(() => {
+        source.wait = undefined;
+        this.expectTraffic();
+      });
+    }
+  }
+}

@@ -1,0 +1,33 @@
+import { createStore, PeerDirectory, type Protocol, removeStore } from '@ipcm/protocol-base';
+import { Reception } from './handover.ts';
+import { RingLink } from './link.ts';
+
+const format = { protocol: 'shared-memory', version: 1 };
+
+/**
+ * A SharedArrayBuffer ring for each pair of threads. Only names and notes are on disk, beside the
+ * sockets that show when a thread has been terminated, which memory alone cannot.
+ */
+const sharedMemory: Protocol = {
+  name: 'shared-memory',
+  module: import.meta.url,
+  capabilities: { scope: 'process', suspend: false, durable: false },
+
+  spawn: async (place) => createStore(place, format),
+
+  unspawn: async (place) => removeStore(place, format),
+
+  async connect(place, claim, inbox) {
+    const reception = new Reception(claim.holder);
+    const makeBox = (path: string) => reception.publish(path);
+    try {
+      const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
+      return new RingLink(directory, claim.address, reception, inbox);
+    } catch (error) {
+      reception.close();
+      throw error;
+    }
+  },
+};
+
+export default sharedMemory;
