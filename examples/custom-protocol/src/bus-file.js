@@ -1,0 +1,50 @@
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { hasCode } from '@ipcm/protocol-base';
+
+/** The whole bus in one JSON file. Anyone may read it, and a change needs the lock. */
+export function busFile(root, holder, presence) {
+  const [path, lock, draft] = ['bus.json', 'lock', `${holder}.new`].map((name) => join(root, name));
+  let lastChange = Promise.resolve();
+
+  function read() {
+    const { peers, notes } = fs.existsSync(path) ? JSON.parse(fs.readFileSync(path, 'utf8')) : {};
+    return { peers: new Map(peers), notes: new Map(notes) };
+  }
+
+  // The lock is a folder that holds its owner's name. A rename replaces only an empty folder, and
+  // whoever frees the lock of a dead owner names that owner, so cannot free a successor's.
+  async function acquire() {
+    fs.mkdirSync(draft);
+    fs.mkdirSync(join(draft, holder));
+    for (;;) {
+      try {
+        return fs.renameSync(draft, lock);
+      } catch (error) {
+        if (!hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error;
+      }
+      for (const owner of fs.readdirSync(lock)) {
+        if (await presence.isAlive(owner)) await sleep(1 + Math.random() * 4);
+        else fs.rmSync(join(lock, owner), { recursive: true, force: true });
+      }
+    }
+  }
+
+  async function changeNow(edit) {
+    await acquire();
+    try {
+      const bus = read();
+      const result = await edit(bus);
+      const text = JSON.stringify({ peers: [...bus.peers], notes: [...bus.notes] });
+      fs.writeFileSync(`${path}.new`, text);
+      fs.renameSync(`${path}.new`, path);
+      return result;
+    } finally {
+      fs.rmdirSync(join(lock, holder));
+    }
+  }
+
+  const change = (edit) => (lastChange = lastChange.catch(() => {}).then(() => changeNow(edit)));
+  return { read, change };
+}

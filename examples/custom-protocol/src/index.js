@@ -1,0 +1,94 @@
+import { existsSync, watch } from 'node:fs';
+import { createStore, nameTaken, noSuchPeer, openStore } from '@ipcm/protocol-base';
+import { Presence, removeStore } from '@ipcm/protocol-base';
+import { busFile } from './bus-file.js';
+
+const format = { protocol: 'json-file', version: 1 };
+const startingWith = (prefix, map) => [...map].filter(([key]) => key.startsWith(prefix));
+
+/** @type {import('@ipcm/protocol-base').Protocol['connect']} */
+async function connect(place, { address, holder, record }, inbox) {
+  const root = openStore(place, format);
+  const presence = new Presence(root);
+  const file = busFile(root, holder, presence);
+  const isLive = async (peer) => peer !== undefined && (await presence.isAlive(peer.holder));
+  let known = new Set();
+  let watcher;
+
+  async function catchUp() {
+    if (!file.read().peers.get(address)?.mail.length) return;
+    await file.change(({ peers }) => {
+      for (const text of peers.get(address)?.mail.splice(0) ?? [])
+        inbox.frame(Buffer.from(text, 'base64'));
+    });
+  }
+
+  // A peer's socket closes however the peer ends, so one connection to each reports every end.
+  async function follow(address, holder) {
+    const socket = await presence.dial(holder);
+    socket?.once('close', () => watcher && inbox.peersChanged(address)).resume();
+    if (watcher) inbox.peersChanged(address);
+  }
+
+  async function refresh() {
+    const peers = [...file.read().peers];
+    const newcomers = peers.filter(([, peer]) => !known.has(peer.holder));
+    known = new Set(peers.map(([, peer]) => peer.holder));
+    await Promise.all([catchUp(), ...newcomers.map(([name, peer]) => follow(name, peer.holder))]);
+  }
+
+  try {
+    await presence.announce(holder);
+    await file.change(async ({ peers }) => {
+      if (await isLive(peers.get(address))) throw nameTaken(address);
+      peers.set(address, { holder, record, mail: [] });
+    });
+    const onChange = () => refresh().catch((error) => watcher && inbox.warn(error));
+    watcher = watch(root, { persistent: false }, (_, name) => name === 'bus.json' && onChange());
+    await onChange();
+  } catch (error) {
+    presence.close();
+    throw error;
+  }
+
+  return {
+    catchUp,
+    send: (to, frame) =>
+      file.change(async ({ peers }) => {
+        if (!(await isLive(peers.get(to)))) throw noSuchPeer(to);
+        peers.get(to).mail.push(Buffer.from(frame).toString('base64'));
+      }),
+    async peers(prefix) {
+      const live = [];
+      for (const [address, peer] of startingWith(prefix, file.read().peers)) {
+        if (await isLive(peer)) live.push({ address, record: peer.record, active: true });
+      }
+      return live;
+    },
+    setNote: (key, text) =>
+      file.change(
+        ({ notes }) => void (text === undefined ? notes.delete(key) : notes.set(key, text)),
+      ),
+    notes: async (prefix) => new Map(startingWith(prefix, file.read().notes)),
+    async close() {
+      if (!watcher) return;
+      watcher.close();
+      watcher = undefined;
+      try {
+        if (existsSync(root)) await file.change(({ peers }) => peers.delete(address));
+      } finally {
+        presence.close();
+      }
+    },
+  };
+}
+
+/** @type {import('@ipcm/protocol-base').Protocol} */
+export default {
+  name: 'json-file',
+  module: import.meta.url,
+  capabilities: { scope: 'host', suspend: false, durable: false },
+  spawn: async (place) => createStore(place, format),
+  unspawn: async (place) => removeStore(place, format),
+  connect,
+};
