@@ -1,13 +1,7 @@
-import {
-  DirectoryLink,
-  type Inbox,
-  noSuchPeer,
-  type PeerDirectory,
-  prefixed,
-} from '@ipcm/protocol-base';
+import { DirectoryLink, type Inbox, noSuchPeer, type PeerDirectory } from '@ipcm/protocol-base';
 import { handOver, type Offer, type Reception } from './handover.ts';
 import { Poller } from './poller.ts';
-import { Ring } from './ring.ts';
+import { Ring, RING_BYTES } from './ring.ts';
 
 /** A terminated thread cannot close its rings, so the other end does when its socket closes. */
 export class RingLink extends DirectoryLink {
@@ -29,12 +23,15 @@ export class RingLink extends DirectoryLink {
   send(address: string, frame: Uint8Array): Promise<void> | void {
     const ring = this.#outgoing.get(address);
     if (!ring || ring.closed) return this.#openAndSend(address, frame);
-    if (!ring.tryWriteFrame(frame)) return pour(prefixed(frame), ring, address);
     this.#poller.expectTraffic();
+    if (!ring.begin(frame.length))
+      return roomIn(ring, address).then(() => this.send(address, frame));
+    const written = ring.write(frame);
+    if (written < frame.length) return pour(frame.subarray(written), ring, address);
   }
 
   async catchUp(): Promise<void> {
-    // The caller may be in the middle of `inbox.frame`, with the rest of a chunk still to come.
+    // The caller may be in the middle of `inbox.frame`, with the rest of a read still to come.
     await Promise.resolve();
     this.#reception.collect();
     this.#poller.drain();
@@ -71,14 +68,20 @@ export class RingLink extends DirectoryLink {
   }
 }
 
-/** Writes as fast as the reader makes room. */
-async function pour(bytes: Uint8Array, ring: Ring, address: string): Promise<void> {
-  for (let offset = 0; offset < bytes.length;) {
+/** Writes the rest of a frame as fast as the reader makes room. */
+async function pour(rest: Uint8Array, ring: Ring, address: string): Promise<void> {
+  while (rest.length > 0) {
+    await roomIn(ring, address);
+    rest = rest.subarray(ring.write(rest));
+  }
+}
+
+/** Waits until half of the ring is free, so that a long frame is not written in crumbs. */
+async function roomIn(ring: Ring, address: string): Promise<void> {
+  for (;;) {
     ring.roomBell.arm();
     if (ring.closed) throw noSuchPeer(address);
-    const { room } = ring;
-    if (room === 0) await ring.roomBell.wait();
-    else ring.write(bytes.subarray(offset, (offset += room)));
+    if (ring.room >= RING_BYTES / 2) return ring.roomBell.disarm();
+    await ring.roomBell.wait();
   }
-  ring.roomBell.disarm();
 }

@@ -1,33 +1,30 @@
 import { setImmediate } from 'node:timers';
-import { FrameReader, type Inbox } from '@ipcm/protocol-base';
+import type { Inbox } from '@ipcm/protocol-base';
 import type { Ring } from './ring.ts';
 
 // Waking a sleeping thread costs several times what a whole exchange with a polling one does. This
 // many empty turns of the event loop take about as long as a few such wakes.
 const POLLS_AFTER_TRAFFIC = 100;
-const MAX_FRAME_BYTES = 2 ** 32 - 1;
 
 interface Source {
   readonly ring: Ring;
-  readonly frames: FrameReader;
   wait?: Promise<void>;
 }
 
 /** Reads the rings that lead to one link: by polling just after traffic, and otherwise when rung. */
 export class Poller {
-  readonly #inbox: Inbox;
+  readonly #deliver: (frame: Uint8Array) => void;
   /** Oldest first, so that the last frames of a holder come before those of its successor. */
   readonly #sources = new Set<Source>();
   /** 0 while asleep. */
   #pollsLeft = 0;
 
   constructor(inbox: Inbox) {
-    this.#inbox = inbox;
+    this.#deliver = (frame) => inbox.frame(frame);
   }
 
   add(ring: Ring): void {
-    const frames = new FrameReader(MAX_FRAME_BYTES, (frame) => this.#inbox.frame(frame));
-    this.#sources.add({ ring, frames });
+    this.#sources.add({ ring });
     this.expectTraffic();
   }
 
@@ -44,10 +41,9 @@ export class Poller {
     for (const source of this.#sources) {
       // Asked first, because the writer may write and close between the two steps.
       if (source.ring.closed) this.#sources.delete(source);
-      const chunk = source.ring.read();
-      if (!chunk) continue;
+      if (source.ring.unread === 0) continue;
       this.expectTraffic();
-      source.frames.push(chunk);
+      source.ring.read(this.#deliver);
     }
   }
 

@@ -16,9 +16,9 @@ const CONTROL_WORDS = 5 * WORDS_PER_LINE;
 const CONTROL_BYTES = CONTROL_WORDS * Int32Array.BYTES_PER_ELEMENT;
 
 /**
- * A stream of bytes from one thread to one other. Each end moves only its own count, after it has
- * copied the bytes, so there is no lock for a terminated thread to leave held. The counts wrap
- * around at 32 bits, and only their difference matters.
+ * Frames, each after its length, from one thread to one other. Each end publishes only its own
+ * count, after it has copied the bytes, so there is no lock for a terminated thread to leave held.
+ * The counts wrap around at 32 bits, and only their difference matters.
  */
 export class Ring {
   readonly memory: SharedArrayBuffer;
@@ -30,6 +30,9 @@ export class Ring {
   readonly #bytes: Buffer;
   /** This end's own count: of the bytes written, or of those read. */
   #position = 0;
+  /** The frame that the reader is filling. */
+  #partial: Buffer | undefined;
+  #filled = 0;
 
   constructor(memory = new SharedArrayBuffer(CONTROL_BYTES + RING_BYTES)) {
     this.memory = memory;
@@ -53,45 +56,36 @@ export class Ring {
     return (Atomics.load(this.#control, WRITTEN) - this.#position) | 0;
   }
 
-  /** Writes what `prefixed(frame)` would give, without making it, or nothing if it does not fit. */
-  tryWriteFrame(frame: Uint8Array): boolean {
-    const { length } = frame;
-    if (PREFIX_BYTES + length > this.room) return false;
-    for (let i = 0; i < PREFIX_BYTES; i++) {
-      this.#bytes[(this.#position + i) & MASK] = length >>> (8 * i);
-    }
-    this.#position += PREFIX_BYTES;
-    this.write(frame);
+  /** Starts a frame, whose bytes must follow by `write`. False if the ring is too full. */
+  begin(length: number): boolean {
+    if (this.room < PREFIX_BYTES) return false;
+    for (let i = 0; i < PREFIX_BYTES; i++) this.#bytes[this.#advance(1)] = length >>> (8 * i);
     return true;
   }
 
-  /** The bytes must fit in `room`. */
-  write(bytes: Uint8Array): void {
-    const start = this.#position & MASK;
-    const untilEnd = RING_BYTES - start;
-    if (bytes.length <= untilEnd) copy(bytes, this.#bytes, start);
-    else {
-      copy(bytes.subarray(0, untilEnd), this.#bytes, start);
-      copy(bytes.subarray(untilEnd), this.#bytes, 0);
-    }
-    this.#position = (this.#position + bytes.length) | 0;
+  /** Writes as much as fits, and says how much that was. */
+  write(bytes: Uint8Array): number {
+    const length = Math.min(bytes.length, this.room);
+    const start = this.#advance(length);
+    const untilEnd = Math.min(length, RING_BYTES - start);
+    copy(bytes, this.#bytes, start, untilEnd);
+    if (untilEnd < length) copy(bytes.subarray(untilEnd), this.#bytes, 0, length - untilEnd);
     Atomics.store(this.#control, WRITTEN, this.#position);
     this.dataBell.ringIfArmed();
+    return length;
   }
 
-  /** A copy of all that is unread, if anything is. */
-  read(): Buffer | undefined {
-    const length = this.unread;
-    if (length === 0) return undefined;
-    const chunk = Buffer.allocUnsafe(length);
-    const start = this.#position & MASK;
-    const untilEnd = RING_BYTES - start;
-    copy(this.#bytes.subarray(start, start + length), chunk, 0);
-    if (length > untilEnd) copy(this.#bytes.subarray(0, length - untilEnd), chunk, untilEnd);
-    this.#position = (this.#position + length) | 0;
-    Atomics.store(this.#control, READ, this.#position);
-    this.roomBell.ringIfArmed();
-    return chunk;
+  /** Reads what has been written so far, and gives each frame that is whole. */
+  read(onFrame: (frame: Buffer) => void): void {
+    const end = Atomics.load(this.#control, WRITTEN);
+    while (this.#position !== end) {
+      const frame = (this.#partial ??= Buffer.allocUnsafe(this.#readPrefix()));
+      this.#readInto(frame, Math.min(frame.length - this.#filled, (end - this.#position) | 0));
+      if (this.#filled < frame.length) return;
+      this.#partial = undefined;
+      this.#filled = 0;
+      onFrame(frame);
+    }
   }
 
   /** Either end may close it, also on behalf of the other. What was written can still be read. */
@@ -100,10 +94,33 @@ export class Ring {
     this.dataBell.ring();
     this.roomBell.ring();
   }
+
+  #readPrefix(): number {
+    let length = 0;
+    for (let i = 0; i < PREFIX_BYTES; i++) length |= this.#bytes[this.#advance(1)]! << (8 * i);
+    return length >>> 0;
+  }
+
+  #readInto(frame: Buffer, length: number): void {
+    const start = this.#advance(length);
+    const untilEnd = Math.min(length, RING_BYTES - start);
+    copy(this.#bytes.subarray(start), frame, this.#filled, untilEnd);
+    if (untilEnd < length) copy(this.#bytes, frame, this.#filled + untilEnd, length - untilEnd);
+    this.#filled += length;
+    Atomics.store(this.#control, READ, this.#position);
+    this.roomBell.ringIfArmed();
+  }
+
+  /** Moves this end on, and gives the index at which it was. */
+  #advance(length: number): number {
+    const index = this.#position & MASK;
+    this.#position = (this.#position + length) | 0;
+    return index;
+  }
 }
 
 // With shared memory, `set` and `copy` move one byte at a time unless both ends are aligned alike.
 // `fill` is a plain memcpy, which is some thirty times as fast.
-function copy(source: Uint8Array, target: Buffer, at: number): void {
-  target.fill(source, at, at + source.length);
+function copy(source: Uint8Array, target: Buffer, at: number, length: number): void {
+  if (length > 0) target.fill(source, at, at + length);
 }

@@ -8,8 +8,11 @@ describe('Ring', () => {
     // A size that divides neither the ring nor 2 ** 31.
     const bytes = Buffer.alloc(RING_BYTES - 64, 'abcdefg');
     for (let total = 0; total < 2 ** 31 + 2 * RING_BYTES; total += bytes.length) {
-      writer.write(bytes);
-      expect([writer.room, reader.read().equals(bytes)]).to.deep.equal([64, true]);
+      const matches = [];
+      writer.begin(bytes.length);
+      expect(writer.write(bytes)).to.equal(bytes.length);
+      reader.read((frame) => matches.push(frame.equals(bytes)));
+      expect(matches).to.deep.equal([true]);
     }
   });
 });
