@@ -1,0 +1,64 @@
+// The program that runs one case. It is the root of a run of its own, so an abort ends nothing else.
+import { appendFileSync } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { deserialize } from 'node:v8';
+import { setFormatter } from '../../harness/formatters/choice.ts';
+import { joinRun, setWaitLimit } from '../../harness/state.ts';
+import { fail } from '../../harness/tools/assertions.ts';
+import { doneTesting, skipAll } from '../../harness/tools/flow.ts';
+import { BrokenRule, Skipped, Trial } from '../trial.ts';
+import type { Job } from './job.ts';
+import { importProtocol, urlOf } from './protocol-module.ts';
+
+const [name, eventsFile] = process.argv.slice(2) as [string, string];
+const job: Job = deserialize(await buffer(process.stdin));
+joinRun();
+setFormatter({
+  name: 'case',
+  write: (event) => appendFileSync(eventsFile, `${JSON.stringify(event)}\n`),
+});
+
+const trial = new Trial(await importProtocol(job.protocol), job);
+// An idle link does not keep the event loop alive, so whoever waits on one must.
+const alive = setInterval(() => {}, job.timeout);
+const crash = new Promise<never>((_, reject) => process.on('uncaughtException', reject));
+let skipped: string | undefined;
+
+await Promise.race([trial.within('The case ends in time', run(), job.timeout), crash]).catch(
+  report,
+);
+process.removeAllListeners('uncaughtException');
+for (const error of await trial.cleanUp()) report(error);
+clearInterval(alive);
+if (skipped !== undefined) skipAll(skipped);
+
+setTimeout(reportLeak, trial.patience).unref();
+setWaitLimit(trial.patience / 2);
+process.once('beforeExit', () => void doneTesting());
+
+async function run(): Promise<void> {
+  try {
+    await trial.protocol.checkViable?.();
+  } catch (error) {
+    trial.skip(`${trial.protocol.name} is not viable here: ${(error as Error).message}`);
+  }
+  const exported = Object.values<{ name?: string }>(await import(urlOf(job.suite.module)));
+  const Suite = exported.find((value) => value?.name === job.suite.name);
+  if (!Suite) {
+    throw new Error(`Export ${job.suite.name}, and give it \`static module = import.meta.url\`.`);
+  }
+  await new (Suite as new () => Record<string, (trial: Trial) => unknown>)()[name]!(trial);
+}
+
+function report(error: unknown): void {
+  if (error instanceof Skipped) skipped = error.message;
+  else if (error instanceof BrokenRule) fail(error.rule, error.message);
+  else fail('Nothing throws', error);
+}
+
+function reportLeak(): void {
+  const open = process.getActiveResourcesInfo().join(', ');
+  fail('Link.close, Protocol.unspawn: nothing keeps the process alive afterwards', `Open: ${open}`);
+  joinRun().session.children.kill();
+  void doneTesting().then(() => process.exit());
+}
