@@ -1,0 +1,4 @@
+import atomicPipe from '@ipcm/protocol-atomic-pipe';
+import { describeProtocol } from '@ipcm/testkit';
+
+describeProtocol(atomicPipe);

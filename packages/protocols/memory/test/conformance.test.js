@@ -1,0 +1,4 @@
+import memory from '@ipcm/protocol-memory';
+import { describeProtocol } from '@ipcm/testkit';
+
+describeProtocol(memory);
