@@ -88,10 +88,7 @@ export class PeerDirectory {
   async reach(address: string): Promise<Holder | undefined> {
     const entry = this.#entries.read(address);
     if (!entry) return undefined;
-    const { holder } = entry;
-    let dialling = this.#socketsByHolder.get(holder);
-    if (!dialling) this.#socketsByHolder.set(holder, (dialling = this.#dial(address, holder)));
-    const socket = await dialling;
+    const socket = await this.#connection(address, entry.holder);
     return socket && !socket.destroyed ? { socket, box: this.#boxPath(entry) } : undefined;
   }
 
@@ -114,10 +111,7 @@ export class PeerDirectory {
 
   watch(address?: string): void {
     if (address !== undefined) {
-      this.socketTo(address).then(
-        (socket) => socket ?? this.#changed(address),
-        (error) => this.#closed || this.#inbox.warn(error),
-      );
+      this.#reportIfGone(address, this.socketTo(address));
     } else if (!this.#watcher) {
       this.#watcher = watch(this.#entries.directory, { persistent: false }, (_event, name) => {
         // A takeover changes nothing in this folder but the draft that comes and goes.
@@ -201,6 +195,12 @@ export class PeerDirectory {
     return (socket && !socket.destroyed) || this.#presence.isAlive(holder);
   }
 
+  #connection(address: string, holder: string): Promise<Socket | undefined> {
+    let dialling = this.#socketsByHolder.get(holder);
+    if (!dialling) this.#socketsByHolder.set(holder, (dialling = this.#dial(address, holder)));
+    return dialling;
+  }
+
   async #dial(address: string, holder: string): Promise<Socket | undefined> {
     let socket: Socket | undefined;
     try {
@@ -210,8 +210,20 @@ export class PeerDirectory {
     }
     return socket?.resume().once('close', () => {
       this.#socketsByHolder.delete(holder);
-      this.#changed(address);
+      // A dying process closes its connections before it stops listening, and would still pass for
+      // alive. It is gone only once a new connection is refused.
+      if (!this.#closed) this.#reportIfGone(address, this.#connection(address, holder));
     });
+  }
+
+  #reportIfGone(address: string, dialling: Promise<Socket | undefined>): void {
+    dialling.then(
+      (socket) => socket ?? this.#changed(address),
+      (error) => {
+        if (!this.#closed) this.#inbox.warn(error);
+        this.#changed(address);
+      },
+    );
   }
 
   #watchAll(): void {
