@@ -19,14 +19,16 @@ export function busFile(root, holder, presence) {
     fs.mkdirSync(draft);
     fs.mkdirSync(join(draft, holder));
     for (;;) {
+      // Also before the first try, or a busy sender would never let the others in.
+      await sleep(1);
       try {
         return fs.renameSync(draft, lock);
       } catch (error) {
         if (!hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error;
       }
       for (const owner of fs.readdirSync(lock)) {
-        if (await presence.isAlive(owner)) await sleep(1 + Math.random() * 4);
-        else fs.rmSync(join(lock, owner), { recursive: true, force: true });
+        if (await presence.isAlive(owner)) continue;
+        fs.rmSync(join(lock, owner), { recursive: true, force: true });
       }
     }
   }

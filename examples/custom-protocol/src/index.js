@@ -13,7 +13,8 @@ async function connect(place, { address, holder, record }, inbox) {
   const file = busFile(root, holder, presence);
   const isLive = async (peer) => peer !== undefined && (await presence.isAlive(peer.holder));
   let known = new Set();
-  let watcher;
+  let watcher, due;
+  const warn = (error) => watcher && inbox.warn(error);
 
   async function catchUp() {
     if (!file.read().peers.get(address)?.mail.length) return;
@@ -23,14 +24,17 @@ async function connect(place, { address, holder, record }, inbox) {
     });
   }
 
-  // A peer's socket closes however the peer ends, so one connection to each reports every end.
+  // A peer's socket closes however the peer ends, but it is gone only once a new one is refused.
   async function follow(address, holder) {
     const socket = await presence.dial(holder);
-    socket?.once('close', () => watcher && inbox.peersChanged(address)).resume();
+    socket?.once('close', () => follow(address, holder).catch(warn)).resume();
     if (watcher) inbox.peersChanged(address);
   }
 
+  // One reading serves a burst of events, which could otherwise come faster than they are read.
+  const onChange = () => (due ??= setImmediate(() => watcher && refresh().catch(warn)));
   async function refresh() {
+    due = undefined;
     const peers = [...file.read().peers];
     const newcomers = peers.filter(([, peer]) => !known.has(peer.holder));
     known = new Set(peers.map(([, peer]) => peer.holder));
@@ -43,9 +47,8 @@ async function connect(place, { address, holder, record }, inbox) {
       if (await isLive(peers.get(address))) throw nameTaken(address);
       peers.set(address, { holder, record, mail: [] });
     });
-    const onChange = () => refresh().catch((error) => watcher && inbox.warn(error));
     watcher = watch(root, { persistent: false }, (_, name) => name === 'bus.json' && onChange());
-    await onChange();
+    await refresh();
   } catch (error) {
     presence.close();
     throw error;
