@@ -1,0 +1,178 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Claim, Inbox, Link, Mail, PeerEntry } from '../contract.ts';
+import { noSuchPeer } from '../errors.ts';
+import { Cursor } from './cursor.ts';
+import { Lookout } from './lookout.ts';
+import { Membership } from './membership.ts';
+import { termsOf } from './standing.ts';
+import type { Driver, Entry, Selection, Store, StoredFrame } from './store.ts';
+import { backoff, timingOf } from './timing.ts';
+
+// These bound one exchange, so that a renewal never waits long behind it.
+const MAX_FRAMES_READ = 64;
+const MAX_FRAMES_REMOVED = 500;
+const SWEEP_EVERY_MS = 60_000;
+// Far beyond any life, and short enough for every server to add to its clock.
+const FOR_EVER_MS = 1e15;
+
+/** A link on any `Store`. */
+export class StoreLink {
+  readonly #inbox: Inbox;
+  readonly #membership: Membership;
+  readonly #lookout: Lookout;
+  readonly #cursor = new Cursor();
+  readonly #lookEveryMs: number;
+  /** Pushed frames that wait for the server to confirm the lease. */
+  readonly #withheld: Uint8Array[] = [];
+  #bookmark: string | undefined;
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(driver: Driver, bus: string, claim: Claim, inbox: Inbox) {
+    this.#inbox = inbox;
+    this.#lookEveryMs = timingOf(driver.leaseMs).lookEveryMs;
+    this.#membership = new Membership(driver, bus, claim, {
+      frame: (frame) => this.#push(frame),
+      wake: () => inbox.wake(),
+      changed: (address) => this.#lookout.look(address),
+      reconcile: (store) => this.#cursor.reconcile((afterId) => this.#read(store, afterId)),
+      warn: (error) => inbox.warn(error),
+      lost: (error) => {
+        this.#stopLooking();
+        inbox.lost(error);
+      },
+    });
+    this.#lookout = new Lookout({
+      everyMs: driver.leaseMs === Infinity ? Infinity : this.#lookEveryMs,
+      read: (selection) =>
+        this.#membership.run(async (store) => {
+          const entries = await this.#membership.survey(store, selection);
+          for (const entry of entries) store.follow?.(entry);
+          return entries;
+        }),
+      changed: (address) => inbox.peersChanged(address),
+      failed: (error) => this.#membership.report(error),
+    });
+  }
+
+  async open(): Promise<Link> {
+    const membership = this.#membership;
+    const { store, bookmark } = await membership.join();
+    this.#bookmark = bookmark;
+    this.#sweepAfter(this.#lookEveryMs);
+    const link: Link = {
+      send: (address, frame) => this.#send(address, frame),
+      peers: (prefix) => this.#peers(prefix),
+      watch: (address) => this.#lookout.watch(address),
+      setNote: (key, text) => membership.run((current) => current.setNote(key, text)),
+      notes: (prefix) => membership.run((current) => current.notes(prefix)),
+      close: (keepFor) => {
+        this.#stopLooking();
+        return membership.leave(keepFor > FOR_EVER_MS ? Infinity : Math.ceil(keepFor));
+      },
+    };
+    if (!store.mailboxes) return { ...link, catchUp: () => this.#catchUp() };
+    this.#inbox.wake();
+    return {
+      ...link,
+      bookmark,
+      take: (limit) => this.#take(limit),
+      ack: (receipts, next) => this.#ack(receipts, next),
+    };
+  }
+
+  async #send(address: string, frame: Uint8Array): Promise<void> {
+    for (let tries = 0; ; tries++) {
+      if (await this.#membership.run((store) => store.send(address, frame))) return;
+      // A store that keeps nothing also refuses while the receiver is between two connections.
+      const entries = await this.#survey({ addresses: [address] });
+      if (entries.length === 0) throw noSuchPeer(address);
+      await sleep(backoff(tries, this.#lookEveryMs / 4));
+    }
+  }
+
+  async #peers(prefix: string): Promise<PeerEntry[]> {
+    const entries = await this.#survey({ prefix });
+    this.#lookout.notice(entries);
+    return entries.map((entry) => ({
+      address: entry.address,
+      record: termsOf(entry).record,
+      active: entry.state !== 'suspended',
+    }));
+  }
+
+  #survey(selection: Selection): Promise<Entry[]> {
+    return this.#membership.run((store) => this.#membership.survey(store, selection));
+  }
+
+  async #take(limit: number): Promise<Mail[]> {
+    if (this.#membership.inDoubt) await this.#membership.renew();
+    for (;;) {
+      const frames = await this.#membership.run((store) =>
+        this.#read(store, this.#cursor.afterId, limit),
+      );
+      const mail = this.#cursor.advance(frames);
+      if (mail.length === 0 && frames.length > 0) continue;
+      if (mail.length < limit && frames.length >= Math.min(limit, MAX_FRAMES_READ)) {
+        this.#inbox.wake();
+      }
+      return mail;
+    }
+  }
+
+  async #read(store: Store, afterId: number, limit = Infinity): Promise<StoredFrame[]> {
+    const count = Math.min(limit, MAX_FRAMES_READ);
+    return store.mailboxes?.read(this.#membership.tenancy, afterId, count) ?? [];
+  }
+
+  async #ack(receipts: unknown[], bookmark: string): Promise<void> {
+    if (this.#membership.inDoubt) await this.#membership.renew();
+    let start = 0;
+    do {
+      const batch = receipts.slice(start, (start += MAX_FRAMES_REMOVED));
+      const isLast = start >= receipts.length;
+      const removed = await this.#membership.run(async (store) => {
+        const ids = this.#cursor.idsOf(batch);
+        const next = isLast && bookmark !== this.#bookmark ? bookmark : undefined;
+        if (ids.length > 0 || next !== undefined) {
+          await store.mailboxes?.remove(this.#membership.tenancy, ids, next);
+        }
+        return ids;
+      });
+      this.#cursor.forget(removed);
+    } while (start < receipts.length);
+    this.#bookmark = bookmark;
+  }
+
+  // A server that pushes cannot fence off a holder whose address has passed on, so that is done here.
+  #push(frame: Uint8Array): void {
+    if (this.#withheld.length === 0 && !this.#membership.inDoubt) return this.#inbox.frame(frame);
+    if (this.#withheld.push(frame) > 1) return;
+    this.#release().catch((error: Error) => {
+      this.#withheld.length = 0;
+      this.#membership.report(error);
+    });
+  }
+
+  async #release(): Promise<void> {
+    await this.#membership.renew();
+    for (const frame of this.#withheld.splice(0)) this.#inbox.frame(frame);
+  }
+
+  async #catchUp(): Promise<void> {
+    await this.#membership.run(async (store) => store.flush?.());
+    if (this.#withheld.length > 0) await this.#release();
+  }
+
+  // Clears away the dead whom nobody watches or asks for.
+  #sweepAfter(ms: number): void {
+    this.#sweeper = setTimeout(() => {
+      this.#sweepAfter(SWEEP_EVERY_MS);
+      this.#survey({ prefix: '' }).catch((error: Error) => this.#membership.report(error));
+    }, ms).unref();
+  }
+
+  #stopLooking(): void {
+    this.#lookout.stop();
+    clearTimeout(this.#sweeper);
+  }
+}
