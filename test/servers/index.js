@@ -1,0 +1,2 @@
+export { describeWithServer } from './mocha.js';
+export { startServer, whyMissing } from './server.js';

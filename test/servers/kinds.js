@@ -1,0 +1,87 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const login = (user, password) => (password ? `${user}:${encodeURIComponent(password)}` : user);
+
+/**
+ * How to run each server. `setUp` gives the command that prepares its folder, and `run` the one that
+ * serves. All of them keep on disk what they have confirmed.
+ */
+export const kinds = {
+  postgres: {
+    programs: ['postgres', 'initdb'],
+    debian: 'postgresql',
+    refusesRoot: true,
+    ready: /ready to accept connections/,
+    // A fast shutdown. SIGTERM would wait for the clients to leave.
+    stopSignal: 'SIGINT',
+    // Ends the backends too, without a checkpoint, which SIGKILL to the postmaster would not.
+    crashSignal: 'SIGQUIT',
+    url: ({ port, password }) => `postgres://${login('ipcm', password)}@127.0.0.1:${port}/postgres`,
+    setUp({ folder, password }) {
+      const passwordFile = join(folder, 'password');
+      if (password) writeFileSync(passwordFile, password);
+      const auth = password ? ['-A', 'scram-sha-256', '--pwfile', passwordFile] : ['-A', 'trust'];
+      const data = ['-D', join(folder, 'data'), '--no-sync', '--no-locale', '-E', 'UTF8'];
+      return ['initdb', ...data, '-U', 'ipcm', ...auth];
+    },
+    run: ({ folder, port }) => [
+      ...['postgres', '-D', join(folder, 'data'), '-h', '127.0.0.1', '-p', port, '-k', ''],
+      // After a crash, the default would sync every file of the cluster, one at a time.
+      ...(process.platform === 'linux' ? ['-c', 'recovery_init_sync_method=syncfs'] : []),
+      ...['-c', 'max_connections=300'],
+    ],
+  },
+
+  mysql: {
+    programs: ['mariadbd', 'mariadb-install-db'],
+    debian: 'mariadb-server',
+    refusesRoot: true,
+    ready: /ready for connections/,
+    url: ({ port, password }) => `mysql://${login('ipcm', password)}@127.0.0.1:${port}/ipcm`,
+    setUp({ folder, password = '' }) {
+      const statements = [
+        'CREATE DATABASE IF NOT EXISTS ipcm;',
+        `CREATE USER IF NOT EXISTS ipcm@'127.0.0.1' IDENTIFIED BY '${password}';`,
+        `GRANT ALL ON *.* TO ipcm@'127.0.0.1';`,
+      ];
+      writeFileSync(join(folder, 'init.sql'), statements.join('\n'));
+      return ['mariadb-install-db', ...mariadbFiles(folder), '--skip-test-db', '--force'];
+    },
+    run: ({ folder, port }) => [
+      ...['mariadbd', ...mariadbFiles(folder), '--bind-address=127.0.0.1', `--port=${port}`],
+      ...[`--socket=${join(folder, 'socket')}`, `--init-file=${join(folder, 'init.sql')}`],
+      ...['--skip-name-resolve', '--max-connections=300'],
+    ],
+  },
+
+  redis: {
+    programs: ['redis-server'],
+    debian: 'redis-server',
+    ready: /Ready to accept connections/,
+    url: ({ port, password }) =>
+      `redis://${password ? `${login('', password)}@` : ''}127.0.0.1:${port}`,
+    run: ({ folder, port, password }) => [
+      ...['redis-server', '--bind', '127.0.0.1', '--port', port, '--dir', folder],
+      ...['--save', '', '--appendonly', 'yes'],
+      ...(password ? ['--requirepass', password] : []),
+    ],
+  },
+
+  nats: {
+    programs: ['nats-server'],
+    debian: 'nats-server',
+    ready: /Server is ready/,
+    stopSignal: 'SIGINT',
+    url: ({ port, password }) =>
+      `nats://${password ? `${login('ipcm', password)}@` : ''}127.0.0.1:${port}`,
+    run: ({ folder, port, password }) => [
+      ...['nats-server', '-a', '127.0.0.1', '-p', port, '-js', '-sd', folder],
+      ...(password ? ['--user', 'ipcm', '--pass', password] : []),
+    ],
+  },
+};
+
+function mariadbFiles(folder) {
+  return ['--no-defaults', `--datadir=${join(folder, 'data')}`, '--innodb-log-file-size=32M'];
+}

@@ -1,0 +1,122 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chownSync, mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { kinds } from './kinds.js';
+import { findProgram } from './programs.js';
+
+const NOBODY = 65534;
+const LOG_CHARACTERS = 4000;
+
+/** Why this kind of server cannot be started here, or `undefined` if it can. */
+export function whyMissing(kind) {
+  const { programs, debian } = kinds[kind];
+  const missing = programs.find((program) => !findProgram(program));
+  return missing && `${missing} is not installed (on Debian: apt-get install ${debian})`;
+}
+
+/**
+ * Starts a throwaway server on a free loopback port: `postgres`, `mysql`, `redis` or `nats`. `args`
+ * are added to its command. End it with `remove()`.
+ */
+export async function startServer(kind, { password, args = [] } = {}) {
+  const missing = whyMissing(kind);
+  if (missing) throw new Error(missing);
+  const server = new Server(kind, { password, args, port: await freePort() });
+  try {
+    await server.setUp();
+    await server.start();
+  } catch (error) {
+    await server.remove();
+    throw error;
+  }
+  return server;
+}
+
+class Server {
+  #kind;
+  #settings;
+  #processOptions;
+  #child;
+  #abandon = () => {
+    this.#child?.kill(this.#kind.crashSignal ?? 'SIGKILL');
+    rmSync(this.#settings.folder, { recursive: true, force: true, maxRetries: 5 });
+  };
+
+  constructor(kind, settings) {
+    const folder = mkdtempSync(join(tmpdir(), `ipcm-${kind}-`));
+    this.#kind = kinds[kind];
+    this.#settings = { ...settings, folder };
+    this.#processOptions = { cwd: folder };
+    if (this.#kind.refusesRoot && process.getuid?.() === 0) {
+      chownSync(folder, NOBODY, NOBODY);
+      Object.assign(this.#processOptions, { uid: NOBODY, gid: NOBODY });
+    }
+    process.on('exit', this.#abandon);
+  }
+
+  get url() {
+    return this.#kind.url(this.#settings);
+  }
+
+  async setUp() {
+    if (!this.#kind.setUp) return;
+    const [program, ...args] = this.#kind.setUp(this.#settings);
+    await promisify(execFile)(findProgram(program), args, this.#processOptions);
+  }
+
+  /** Starts it again after `stop`, on the same port and data. Does nothing while it runs. */
+  async start() {
+    if (this.#child) return;
+    const [program, ...args] = [...this.#kind.run(this.#settings), ...this.#settings.args];
+    const child = (this.#child = spawn(
+      findProgram(program),
+      args.map(String),
+      this.#processOptions,
+    ));
+    let log = '';
+    await new Promise((resolve, reject) => {
+      const read = (text) => {
+        log += text;
+        if (this.#kind.ready.test(log)) resolve();
+        log = log.slice(-LOG_CHARACTERS);
+      };
+      child.stdout.on('data', read);
+      child.stderr.on('data', read);
+      child.on('error', reject).on('close', () => {
+        this.#child = undefined;
+        reject(new Error(`${program} did not start:\n${log}`));
+      });
+    });
+  }
+
+  /** Ends the process and keeps its data. With `crash`, it gets no chance to put them in order. */
+  async stop({ crash = false } = {}) {
+    if (!this.#child) return;
+    const { stopSignal = 'SIGTERM', crashSignal = 'SIGKILL' } = this.#kind;
+    this.#child.kill(crash ? crashSignal : stopSignal);
+    await once(this.#child, 'close');
+  }
+
+  async restart(how) {
+    await this.stop(how);
+    await this.start();
+  }
+
+  async remove() {
+    await this.stop({ crash: true });
+    process.off('exit', this.#abandon);
+    this.#abandon();
+  }
+}
+
+async function freePort() {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address();
+  await once(probe.close(), 'close');
+  return port;
+}
