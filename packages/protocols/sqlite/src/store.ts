@@ -1,0 +1,61 @@
+import type { Entry, Selection, Signals } from '@ipcm/protocol-base/network';
+import { SqlStore } from '@ipcm/protocol-base/sql';
+import { SqliteDatabase } from './database.ts';
+import { dialect } from './dialect.ts';
+import { Doorbells } from './doorbells.ts';
+import type { BusFile } from './file.ts';
+
+const ANY_BUS = `SELECT 1 FROM sqlite_schema WHERE name NOT LIKE 'sqlite%' LIMIT 1`;
+
+export class SqliteStore extends SqlStore {
+  readonly epoch = '';
+  readonly #file: BusFile;
+  readonly #database: SqliteDatabase;
+  readonly #doorbells: Doorbells;
+  readonly #holders = `SELECT beacon FROM ${this.tables.peers} WHERE state = 'held'`;
+  readonly #holderOf = `${this.#holders} AND address = :address`;
+
+  constructor(file: BusFile, bus: string, signals: Signals) {
+    const database = new SqliteDatabase(file.connection, signals.ended);
+    super(database, dialect, bus);
+    this.#file = file;
+    this.#database = database;
+    this.#doorbells = new Doorbells(file.peersDirectory, signals);
+  }
+
+  /** The last bus in a file takes the file with it. */
+  override async destroy(): Promise<void> {
+    await super.destroy();
+    if ((await this.#database.rows(ANY_BUS)).length === 0) this.#file.discard();
+  }
+
+  light(beacon: string): Promise<void> {
+    return this.#doorbells.listen(beacon);
+  }
+
+  follow({ address, state, beacon }: Entry): void {
+    if (state === 'held') void this.#doorbells.follow(address, beacon);
+  }
+
+  async announce(): Promise<void> {
+    const holders = await this.#database.rows<{ beacon: string }>(this.#holders);
+    await Promise.all(holders.map(({ beacon }) => this.#doorbells.ringForPeers(beacon)));
+  }
+
+  override async entries(selection: Selection): Promise<Entry[]> {
+    const entries = await super.entries(selection);
+    return Promise.all(
+      entries.map(async (entry) => ({
+        ...entry,
+        connected: entry.state === 'held' && (await this.#doorbells.isAlive(entry.beacon)),
+      })),
+    );
+  }
+
+  protected override async insertMail(address: string, frame: Buffer): Promise<boolean> {
+    if (!(await super.insertMail(address, frame))) return false;
+    const [holder] = await this.#database.rows<{ beacon: string }>(this.#holderOf, { address });
+    if (holder) await this.#doorbells.ringForMail(address, holder.beacon);
+    return true;
+  }
+}
