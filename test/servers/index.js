@@ -1,2 +1,3 @@
 export { describeWithServer } from './mocha.js';
 export { startServer, whyMissing } from './server.js';
+export { startProxy } from './proxy.js';

@@ -53,6 +53,8 @@ async function prepare(connection: Connection, signals: Signals): Promise<void> 
 }
 
 async function share(connection: Connection, signals: Signals): Promise<Connection> {
+  connection.on('error', signals.dropped);
+  signals.onEnd(() => connection.off('error', signals.dropped));
   await connection
     .promise()
     .ping()
