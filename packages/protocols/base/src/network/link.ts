@@ -105,12 +105,12 @@ export class StoreLink {
   }
 
   async #take(limit: number): Promise<Mail[]> {
-    if (this.#membership.inDoubt) await this.#membership.renew();
     for (;;) {
       const frames = await this.#membership.run((store) =>
         this.#read(store, this.#cursor.afterId, limit),
       );
       const mail = this.#cursor.advance(frames);
+      await this.#membership.confirm();
       if (mail.length === 0 && frames.length > 0) continue;
       if (mail.length < limit && frames.length >= Math.min(limit, MAX_FRAMES_READ)) {
         this.#inbox.wake();
@@ -125,7 +125,7 @@ export class StoreLink {
   }
 
   async #ack(receipts: unknown[], bookmark: string): Promise<void> {
-    if (this.#membership.inDoubt) await this.#membership.renew();
+    await this.#membership.confirm();
     let start = 0;
     do {
       const batch = receipts.slice(start, (start += MAX_FRAMES_REMOVED));
@@ -154,7 +154,7 @@ export class StoreLink {
   }
 
   async #release(): Promise<void> {
-    await this.#membership.renew();
+    await this.#membership.confirm();
     for (const frame of this.#withheld.splice(0)) this.#inbox.frame(frame);
   }
 

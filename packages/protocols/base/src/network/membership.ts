@@ -89,13 +89,10 @@ export class Membership {
     return this.#connection.run(work);
   }
 
-  /** Resolves once the server has confirmed that the address is still this link's. */
-  renew(): Promise<void> {
-    if (this.inDoubt) this.#beWary();
-    return (this.#renewal ??= this.run(async (store) => {
-      if ((await this.#lease.renew(store)) || this.#phase !== 'joined') return;
-      this.#connection.restart(store, new Error('the lease has run out'));
-    }).finally(() => (this.#renewal = undefined)));
+  /** Resolves once the address is known to be still this link's. */
+  async confirm(): Promise<void> {
+    // One renewal may not do: its answer can have lain unread for longer than the lease.
+    while (this.inDoubt) await this.#renew();
   }
 
   /** The entries as they are now, once the dead among them have been dealt with. */
@@ -154,11 +151,19 @@ export class Membership {
     return outcome === 'inherited' ? store.mailboxes?.bookmark(address) : undefined;
   }
 
+  #renew(): Promise<void> {
+    if (this.inDoubt) this.#beWary();
+    return (this.#renewal ??= this.run(async (store) => {
+      if ((await this.#lease.renew(store)) || this.#phase !== 'joined') return;
+      this.#connection.restart(store, new Error('the lease has run out'));
+    }).finally(() => (this.#renewal = undefined)));
+  }
+
   #keepRenewing(): void {
     const { renewEveryMs } = timingOf(this.#driver.leaseMs);
     if (renewEveryMs === Infinity) return;
     this.#renewals = setInterval(() => {
-      if (!this.#renewal) this.renew().catch((error: Error) => this.report(error));
+      if (!this.#renewal) this.#renew().catch((error: Error) => this.report(error));
     }, renewEveryMs).unref();
   }
 
