@@ -6,7 +6,7 @@ import typescript from 'typescript-eslint';
 
 // The runtime's folders, top layer first. A folder imports only from its own row and those below.
 const layers = [
-  ['cli'],
+  ['cli', 'entry'],
   ['supervision'],
   ['placement', 'workers'],
   ['service'],

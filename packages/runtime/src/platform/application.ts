@@ -1,0 +1,84 @@
+import { isMainThread } from 'node:worker_threads';
+import { hasCode } from '@ipcm/protocol-base';
+import { holding } from './keep-alive.ts';
+import { log } from './report.ts';
+
+/** Something that this program has started, and that must not outlive it. */
+export interface Belonging {
+  stop(): Promise<unknown>;
+  /** Does what can be done at once, because the process is about to end. */
+  abandon?(): void;
+}
+
+const END_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const OURS = Symbol.for('ipcm.endSignalListener');
+const belongings = new Set<Belonging>();
+let interruption: NodeJS.Signals | undefined;
+
+/** The signal on which the program is ending, if it is. */
+export const interruptedBy = (): NodeJS.Signals | undefined => interruption;
+
+/** Has something stopped with the program, in reverse order. Gives the function that undoes this. */
+export function endWithProgram(belonging: Belonging): () => void {
+  if (belongings.size === 0 && !interruption) listen('prependListener');
+  belongings.add(belonging);
+  return () => {
+    if (belongings.delete(belonging) && belongings.size === 0 && !interruption) listen('off');
+  };
+}
+
+// First in line, so that a `once` listener of the application is still there to be counted.
+function listen(change: 'prependListener' | 'off'): void {
+  const events: NodeJS.EventEmitter = process;
+  events[change]('beforeExit', stopAll);
+  events[change]('exit', abandonAll);
+  if (isMainThread) for (const signal of END_SIGNALS) events[change](signal, onEndSignal);
+}
+
+/** Stops all that this program has started, last first. */
+export async function stopAll(): Promise<void> {
+  while (belongings.size > 0) {
+    const last = [...belongings].at(-1)!;
+    await holding(last.stop()).catch((error) => log('An orderly stop failed.', error));
+    if (belongings.delete(last) && belongings.size === 0 && !interruption) listen('off');
+  }
+}
+
+function abandonAll(): void {
+  for (const belonging of [...belongings].reverse()) belonging.abandon?.();
+}
+
+function applicationHandles(signal: NodeJS.Signals): boolean {
+  // signal-exit, which many tools load, acts only when it is alone, as we do. One has to go first.
+  const globals = globalThis as Record<symbol, { count?: number } | undefined>;
+  const older = process as { __signal_exit_emitter__?: { count?: number } };
+  const bystanders =
+    (globals[Symbol.for('signal-exit emitter')]?.count ?? 0) +
+    (older.__signal_exit_emitter__?.count ?? 0);
+  return process.listeners(signal).filter((listener) => !(OURS in listener)).length > bystanders;
+}
+
+const onEndSignal = Object.assign(
+  (signal: NodeJS.Signals): void => {
+    if (interruption) return dieBy(signal);
+    if (applicationHandles(signal)) return;
+    interruption = signal;
+    process.on('uncaughtException', ignoreRefusals);
+    void stopAll().then(() => dieBy(signal));
+  },
+  { [OURS]: true },
+);
+
+// The main program runs on while its services stop, and its next call is refused. That is no reason
+// to cut their clean-up short, or to hide the signal behind exit code 1.
+function ignoreRefusals(error: unknown): void {
+  if (hasCode(error, 'ERR_IPCM_STOPPING', 'ERR_IPCM_PEER_GONE', 'ERR_IPCM_CLOSED')) return;
+  if (process.listenerCount('uncaughtException') === 1) log('Uncaught during shutdown:', error);
+}
+
+/** Ends the process so that its status shows the signal. */
+export function dieBy(signal: NodeJS.Signals): void {
+  abandonAll();
+  listen('off');
+  process.kill(process.pid, signal);
+}

@@ -1,0 +1,105 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { isAbsolute } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { isMainThread } from 'node:worker_threads';
+import { hasCode } from '@ipcm/protocol-base';
+import { badOption } from './options.ts';
+
+const TYPESCRIPT = /\.[cm]?ts$/;
+
+/** A module as the user names it, as a file URL. Falls back between `.ts` and `.js`. */
+export function moduleUrlOf(module: unknown, what: string): string {
+  const text = module instanceof URL ? module.href : module;
+  if (typeof text !== 'string' || !(text.startsWith('file:') || isAbsolute(text))) {
+    throw badOption(
+      `${what} must be a file URL or an absolute path, such as new URL('./tasks.ts', import.meta.url).`,
+    );
+  }
+  const url = text.startsWith('file:') ? new URL(text) : pathToFileURL(text);
+  if (existsSync(url)) return url.href;
+  const twin = new URL(url);
+  twin.pathname = url.pathname.replace(
+    /\.([cm]?)([jt])s$/,
+    (_, kind, letter) => `.${kind}${letter === 'j' ? 't' : 'j'}s`,
+  );
+  return (existsSync(twin) ? twin : url).href;
+}
+
+/** Resolves a package as the application would, then as the runtime would. */
+export function resolvePackage(specifier: string, ...origins: string[]): string | undefined {
+  const here = pathToFileURL(`${process.cwd()}/`).href;
+  const main = process.argv[1] && isAbsolute(process.argv[1]) ? [process.argv[1]] : [];
+  for (const origin of [...origins, ...main, here, import.meta.url]) {
+    try {
+      return pathToFileURL(createRequire(origin).resolve(specifier)).href;
+    } catch (error) {
+      if (!hasCode(error, 'MODULE_NOT_FOUND', 'ERR_PACKAGE_PATH_NOT_EXPORTED')) throw error;
+    }
+  }
+  try {
+    // A package that exports only under the `import` condition.
+    return import.meta.resolve(specifier);
+  } catch {
+    return undefined;
+  }
+}
+
+let tsx: Promise<boolean> | undefined;
+
+// On Node 20, `--import tsx` does not reach a thread, and a test runner may have loaded tsx in a way
+// that no flag shows. Registering it here covers both.
+async function registerTsx(url: string, flags: string): Promise<boolean> {
+  const loader = /file:\S+\/tsx\/dist\/\S+/.exec(flags)?.[0];
+  const manifest = resolvePackage('tsx/package.json', ...(loader ? [loader] : []), url);
+  if (!manifest) return false;
+  const require = createRequire(manifest);
+  (
+    await import(
+      new URL(require(fileURLToPath(manifest)).exports['./esm/api'].import.default, manifest).href
+    )
+  ).register();
+  require('tsx/cjs/api').register();
+  return true;
+}
+
+/** Imports a user's module, in whatever process or thread this is. */
+export async function importModule(url: string): Promise<Record<string, unknown>> {
+  const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
+  if (!isMainThread && /\btsx\b/.test(flags)) await (tsx ??= registerTsx(url, flags));
+  try {
+    return await import(url);
+  } catch (error) {
+    const unreadable =
+      hasCode(error, 'ERR_UNKNOWN_FILE_EXTENSION') && TYPESCRIPT.test(new URL(url).pathname);
+    if (!unreadable || tsx || !(await (tsx = registerTsx(url, flags)))) throw error;
+    return import(url);
+  }
+}
+
+/** An export by name. Node cannot always see those of a CommonJS module, except on its default. */
+export function exportOf(namespace: Record<string, unknown>, name: string): unknown {
+  const fallback = namespace.default as Record<string, unknown> | undefined;
+  return (
+    namespace[name] ?? (fallback && Object.hasOwn(fallback, name) ? fallback[name] : undefined)
+  );
+}
+
+/** A module's path, for a message. */
+export const fileOf = (url: string): string => fileURLToPath(url);
+
+/**
+ * Whether this module is the program that Node was asked to run. It lets one file hold a service and
+ * its main program: `if (isMain(import.meta.url)) { … }`.
+ */
+export function isMain(module: string | URL): boolean {
+  const script = process.argv[1];
+  if (!isMainThread || !script || !isAbsolute(script)) return false;
+  const own = fileOf(moduleUrlOf(module, 'The argument of isMain'));
+  try {
+    // Node also takes a script without its extension, a folder, or a link to either.
+    return realpathSync(createRequire(script).resolve(script)) === realpathSync(own);
+  } catch {
+    return false;
+  }
+}
