@@ -1,0 +1,172 @@
+import { type Capabilities, IpcmError } from '@ipcm/protocol-base';
+import { endWithProgram } from '../platform/application.ts';
+import { settlesWithin } from '../platform/clock.ts';
+import { Emitter, Listenable } from '../platform/emitter.ts';
+import { holding } from '../platform/keep-alive.ts';
+import { checkOptions, is } from '../platform/options.ts';
+import { guarded } from '../platform/report.ts';
+import type { BusFolder } from './bus-folder.ts';
+import { startKeeper } from './cleave.ts';
+import type { Client } from './client.ts';
+import { connect, localClients } from './connect.ts';
+import { type DeadLetter, listDeadLetters, retryDeadLetter } from './dead-letter-office.ts';
+import { type BusInspection, inspectBus } from './inspection.ts';
+import { withEndpoint } from './shared-endpoint.ts';
+import { type Site, sitesOfBuses } from './site.ts';
+import { checkTallies, readTallies } from './statistics.ts';
+import { peersGone, terminatePeers } from './termination.ts';
+
+const SHUTDOWN_WAIT_MS = 5000;
+
+/** The events of a Bus. */
+export interface BusEvents {
+  terminate: [];
+  shutdown: [];
+}
+
+export interface Ownership {
+  readonly folder: BusFolder | undefined;
+  /** We chose the route, so nobody else has a claim to the store. */
+  readonly madeUp: boolean;
+  readonly guard: boolean;
+  readonly signal?: NodeJS.Signals;
+}
+
+/** A message store, and the names that are connected to it. */
+export class Bus extends Listenable<BusEvents> {
+  /** A string with which any process can connect. It holds no secret. */
+  readonly info: string;
+  /** What the protocol can do, with this bus's options and server. */
+  readonly capabilities: Capabilities;
+  readonly #site: Site;
+  readonly #ownership: Ownership;
+  readonly #emitter: Emitter<BusEvents>;
+  readonly #undo: (() => void)[];
+  #cleaved = false;
+  #shuttingDown: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(site: Site, ownership: Ownership) {
+    const emitter = new Emitter<BusEvents>();
+    super(emitter);
+    this.info = site.info;
+    this.capabilities = site.capabilities;
+    this.#site = site;
+    this.#ownership = ownership;
+    this.#emitter = emitter;
+    const { folder, madeUp, guard } = ownership;
+    sitesOfBuses.set(this, site);
+    if (madeUp && guard)
+      site.estate = { folder: folder?.path, addHeir: () => folder?.addHeir() ?? (() => {}) };
+    // An unguarded store stays for whoever comes to it later.
+    if (madeUp && !guard) folder?.addHeir();
+    const isLeft = (): boolean => folder?.hasHeirs === true;
+    const stop = (): Promise<void> => this.#shutDown(madeUp && guard && !isLeft(), false);
+    this.#undo = [
+      site.pin(),
+      endWithProgram({ stop, abandon: () => isLeft() || folder?.removeNow() }),
+    ];
+  }
+
+  /** Joins this bus under a name that no other peer holds. */
+  connect(name: string): Promise<Client> {
+    return connect(this, name);
+  }
+
+  /** Asks every peer to end: a service stops, and a client gets the message `{ terminate: true }`. */
+  async terminate(): Promise<void> {
+    await withEndpoint(this.#site, (endpoint) => terminatePeers(endpoint, this.#ownership.signal));
+    guarded(() => this.#emitter.emit('terminate'));
+  }
+
+  /** Resolves once no service or client is connected. */
+  async wait(): Promise<void> {
+    if (!this.#shuttingDown) await withEndpoint(this.#site, peersGone);
+  }
+
+  /** Rejects, naming each pair, unless every stored count of messages sent equals the count read. */
+  async sanityCheck(): Promise<true> {
+    await Promise.all(localClients(this).map((client) => client.writeStats()));
+    checkTallies(await withEndpoint(this.#site, (endpoint) => readTallies(endpoint.link)));
+    return true;
+  }
+
+  /** What every service on the bus is doing. One that does not answer in time is shown as stuck. */
+  inspect(): Promise<BusInspection> {
+    return withEndpoint(this.#site, inspectBus);
+  }
+
+  /** The messages that were set aside because they kept bringing their service down. */
+  deadLetters(): Promise<DeadLetter[]> {
+    return withEndpoint(this.#site, listDeadLetters);
+  }
+
+  /** Puts a dead letter at the end of its mailbox again, with a fresh count of tries. */
+  retryDeadLetter(id: string): Promise<void> {
+    return withEndpoint(this.#site, (endpoint) => retryDeadLetter(endpoint, id));
+  }
+
+  /** Hands the bus to a new, detached process, and gives its pid. SIGTERM to it shuts the bus down. */
+  async cleave(): Promise<number> {
+    if (this.#cleaved || this.#shuttingDown)
+      throw new IpcmError('ERR_IPCM_CLOSED', 'This program no longer owns the bus.');
+    const { folder, madeUp, signal } = this.#ownership;
+    const pid = await holding(startKeeper(this.#site, { folder: folder?.path, madeUp, signal }));
+    this.#cleaved = true;
+    this.#site.estate = undefined;
+    folder?.addHeir();
+    return pid;
+  }
+
+  /**
+   * Ends this thread's services and clients on the bus. With `destroy`, which is the default only if
+   * we made up the route, it also asks all other peers to end, and removes the store.
+   */
+  async shutdown(options?: { destroy?: boolean }): Promise<void> {
+    const ours = this.#ownership.madeUp && !this.#cleaved;
+    const { destroy } = checkOptions('shutdown', options, { destroy: is.boolean });
+    if (ours && destroy === false) this.#ownership.folder?.addHeir();
+    const first = !this.#shuttingDown;
+    await this.#shutDown(destroy ?? ours, destroy === undefined && !this.#cleaved);
+    if (!first && destroy) await holding(this.#site.protocol.unspawn(this.#site.place));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.shutdown();
+  }
+
+  #shutDown(destroy: boolean, ifUnused: boolean): Promise<void> {
+    const site = this.#site;
+    const { folder, signal } = this.#ownership;
+    const shutDown = async (): Promise<void> => {
+      try {
+        for (const user of [...site.users].reverse()) await user.stop();
+        // A store that cannot be reached has no peers to tell, and `unspawn` says what is wrong.
+        if (destroy)
+          await withEndpoint(site, async (endpoint) => {
+            await terminatePeers(endpoint, signal);
+            await settlesWithin(
+              peersGone(endpoint, (peer) => peer.service),
+              SHUTDOWN_WAIT_MS,
+            );
+          }).catch(() => {});
+        if (destroy || (ifUnused && (await this.#isUnused())))
+          await site.protocol.unspawn(site.place);
+      } finally {
+        if (destroy || !folder?.hasHeirs) await folder?.remove();
+        for (const undo of this.#undo) undo();
+      }
+      guarded(() => this.#emitter.emit('shutdown'));
+    };
+    return (this.#shuttingDown ??= holding(shutDown()));
+  }
+
+  /** Whether the store holds nothing that anyone could want. */
+  async #isUnused(): Promise<boolean> {
+    if (this.capabilities.durable) return false;
+    return withEndpoint(
+      this.#site,
+      async (endpoint) => (await endpoint.roster.find()).length <= 1,
+    ).catch(() => false);
+  }
+}

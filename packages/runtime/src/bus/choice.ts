@@ -1,0 +1,44 @@
+import type { Member } from './members.ts';
+
+function hash(text: string): number {
+  let value = 0x811c9dc5;
+  for (let index = 0; index < text.length; index++)
+    value = Math.imul(value ^ text.charCodeAt(index), 0x01000193);
+  return value;
+}
+
+function mix(value: number): number {
+  value = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  value = Math.imul(value ^ (value >>> 13), 0xc2b2ae35);
+  return (value ^ (value >>> 16)) >>> 0;
+}
+
+/**
+ * The member for a key, the same for every caller. By rendezvous hashing, so a replica that comes or
+ * goes moves only its own keys. One that is restarting keeps its keys.
+ */
+export function memberForKey(members: readonly Member[], key: string): Member | undefined {
+  const expected = members.filter((member) => member.session ?? member.owner);
+  const seed = hash(key);
+  const score = (member: Member): number => mix(seed ^ mix(member.slot + 1));
+  return (expected.length > 0 ? expected : [...members]).sort((a, b) => score(b) - score(a))[0];
+}
+
+function busyness({ session }: Member): number {
+  if (session?.phase !== 'open') return 2 ** 41;
+  return session.load + (session.ready ? 0 : 2 ** 40);
+}
+
+/** The least busy of the members that are fit. Equals take turns, as `turn` goes up. */
+export function leastBusy(
+  members: readonly Member[],
+  turn: number,
+  isFit: (member: Member) => boolean,
+): Member | undefined {
+  let best: Member | undefined;
+  for (let step = 0; step < members.length; step++) {
+    const member = members[(turn + step) % members.length]!;
+    if (isFit(member) && (!best || busyness(member) < busyness(best))) best = member;
+  }
+  return best;
+}

@@ -1,0 +1,193 @@
+import type { Inbox, Link } from '@ipcm/protocol-base';
+import { hasCode, IpcmError } from '@ipcm/protocol-base';
+import { pause } from '../platform/clock.ts';
+import { coalesced } from '../platform/deferred.ts';
+import { uniqueId } from '../platform/identity.ts';
+import { holding } from '../platform/keep-alive.ts';
+import { Queue } from '../platform/queue.ts';
+import { printable, summaryOf, warn } from '../platform/report.ts';
+import { Assembler } from './assembler.ts';
+import { Backlog } from './backlog.ts';
+import type { Batch } from './frames.ts';
+import { type PeerRecord, readPeer } from './peer-record.ts';
+import type { Site } from './site.ts';
+
+const TAKE_LIMIT = 64;
+const RETRY_MS = 500;
+const ORPHAN_MS = 5000;
+
+export interface ConnectionEvents {
+  peersChanged(address?: string): void;
+  lost(error: Error): void;
+}
+
+/** Takes the batches of a connection, at its own pace. */
+export interface Reader {
+  readonly hasRoom: boolean;
+  /** `receipts` are those of a stored batch. */
+  read(batch: Batch, receipts: unknown[]): void;
+  /** Called when the reader has been given all that there is, or all that it has room for. */
+  settle?(empty: boolean): Promise<void>;
+}
+
+/** One link, whose frames it turns into batches, whether the protocol pushes them or stores them. */
+export class Connection {
+  link!: Link;
+  /** Only on a protocol that stores frames. */
+  backlog: Backlog | undefined;
+  readonly address: string;
+  readonly assembler: Assembler;
+  events: ConnectionEvents = { peersChanged: () => {}, lost: () => {} };
+  readonly #waiting = new Queue<{ frame: Uint8Array; receipt?: unknown }>();
+  #reader: Reader | undefined;
+  #mayHaveMail = true;
+  #closing: Promise<void> | undefined;
+
+  private constructor(site: Site, address: string) {
+    this.address = address;
+    const mayRepeat = site.capabilities.scope === 'network';
+    this.assembler = new Assembler(site.maxMessageBytes, mayRepeat, (receipts) =>
+      this.backlog?.discard(receipts),
+    );
+  }
+
+  static async open(
+    site: Site,
+    address: string,
+    record: PeerRecord,
+    keep: boolean,
+  ): Promise<Connection> {
+    const connection = new Connection(site, address);
+    const claim = { address, holder: uniqueId(), record: JSON.stringify(record), keep };
+    try {
+      connection.link = await holding(
+        site.protocol.connect(site.place, claim, connection.#inbox()),
+      );
+    } catch (error) {
+      throw hasCode(error, 'ERR_IPCM_NAME_TAKEN') ? nameIsTaken(record.name) : error;
+    }
+    try {
+      if (connection.link.take) connection.backlog = new Backlog(connection.link);
+    } catch (error) {
+      await connection.close(Infinity);
+      throw error;
+    }
+    return connection;
+  }
+
+  /** Whether frames have arrived that the reader has not been given. */
+  get hasPending(): boolean {
+    return this.#waiting.size > 0 || this.assembler.unfinished.length > 0;
+  }
+
+  /** Nothing is delivered before this. */
+  start(reader: Reader): void {
+    this.#reader = reader;
+    if (this.backlog) this.resume();
+    else for (const { frame } of this.#waiting.drain()) this.#read(frame);
+  }
+
+  /** Goes on, once the reader has room again. */
+  resume(): void {
+    this.#pull().catch(async (error) => {
+      if (!this.#reader) return;
+      warn(`Could not read mail: ${summaryOf(error)}`);
+      await pause(RETRY_MS);
+      this.#wake();
+    });
+  }
+
+  /** Resolves once all that departed peers had sent has been read, as far as there is room. */
+  async catchUp(): Promise<void> {
+    if (!this.backlog) return this.link.catchUp?.();
+    this.#mayHaveMail = true;
+    await this.#pull();
+  }
+
+  /** Delivers nothing more. What is stored stays stored. */
+  stopReading(): void {
+    this.#reader = undefined;
+  }
+
+  close(keepFor: number): Promise<void> {
+    this.stopReading();
+    return (this.#closing ??= holding(this.#close(keepFor)));
+  }
+
+  async #close(keepFor: number): Promise<void> {
+    try {
+      await this.backlog?.close(keepFor > 0);
+    } finally {
+      await this.link.close(keepFor);
+    }
+  }
+
+  #inbox(): Inbox {
+    return {
+      frame: (frame) => {
+        if (this.#reader) this.#read(frame);
+        else if (!this.#closing) this.#waiting.push({ frame });
+      },
+      wake: () => this.#wake(),
+      peersChanged: (address) => this.events.peersChanged(address),
+      warn: (error) => warn(error.message),
+      lost: (error) => this.#closing ?? this.events.lost(error),
+    };
+  }
+
+  #wake(): void {
+    this.#mayHaveMail = true;
+    if (this.#reader?.hasRoom) this.resume();
+  }
+
+  readonly #pull = coalesced(async () => {
+    while (this.#reader?.hasRoom && (this.#waiting.size > 0 || this.#mayHaveMail)) {
+      let empty = false;
+      if (this.#waiting.size === 0) {
+        this.#mayHaveMail = false;
+        const mail = await this.link.take!(TAKE_LIMIT);
+        empty = mail.length === 0;
+        this.#mayHaveMail ||= !empty;
+        for (const item of mail) this.#waiting.push(item);
+      }
+      while (this.#waiting.size > 0 && this.#reader?.hasRoom) {
+        const { frame, receipt } = this.#waiting.shift()!;
+        this.#read(frame, receipt ?? null);
+      }
+      await this.#reader?.settle?.(empty);
+      if (empty && this.assembler.unfinished.length > 0) this.#dropOrphans().catch(() => {});
+    }
+  });
+
+  // The pieces from a sender that died halfway through a batch would stay in the store for ever.
+  readonly #dropOrphans = coalesced(async () => {
+    await pause(ORPHAN_MS);
+    const senders = this.assembler.unfinished;
+    if (senders.length === 0 || !this.#reader) return;
+    const living = (await this.link.peers('')).flatMap(
+      (entry) => (entry.active && readPeer(entry)?.instance) || [],
+    );
+    await this.catchUp();
+    if (this.#mayHaveMail || this.#waiting.size > 0) return;
+    for (const sender of senders) if (!living.includes(sender)) this.assembler.forget(sender);
+  });
+
+  #read(frame: Uint8Array, receipt?: unknown): void {
+    let batch: Batch | undefined;
+    try {
+      batch = this.assembler.add(frame, receipt);
+    } catch (error) {
+      // A frame of a newer release stays in the store, for a holder that can read it.
+      if (!hasCode(error, 'ERR_IPCM_NEWER_FORMAT')) this.backlog?.discard([receipt]);
+      return warn(`${summaryOf(error)} It was not delivered.`);
+    }
+    if (batch) this.#reader?.read(batch, this.assembler.receipts);
+  }
+}
+
+export function nameIsTaken(name: string, hint = ''): IpcmError {
+  return new IpcmError(
+    'ERR_IPCM_NAME_TAKEN',
+    `The name ${printable(name)} is taken on this bus.${hint}`,
+  );
+}

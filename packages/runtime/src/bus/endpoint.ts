@@ -1,0 +1,301 @@
+import type { Link } from '@ipcm/protocol-base';
+import { settlesWithin } from '../platform/clock.ts';
+import { hostId, uniqueId } from '../platform/identity.ts';
+import { holding } from '../platform/keep-alive.ts';
+import { summaryOf, warn } from '../platform/report.ts';
+import { Connection, nameIsTaken } from './connection.ts';
+import {
+  type Answer,
+  type Entry,
+  isWork,
+  NOTICE,
+  type Notice,
+  type NoticeOf,
+  outlivesReceiver,
+  type Work,
+} from './entries.ts';
+import { type Batch, headerStart, type Sender, unpack } from './frames.ts';
+import { addressOf, privateAddressOf } from './names.ts';
+import { type Origin, Outbox } from './outbox.ts';
+import { PacedReader, type Pacing, type Ticket } from './paced-reader.ts';
+import { type Contact, type KnownPeer, type PeerRecord, RECORD_VERSION } from './peer-record.ts';
+import { CLOSED, failureOf, type Refusal } from './refusal.ts';
+import { Roster } from './roster.ts';
+import { Route } from './route.ts';
+import type { Session } from './session.ts';
+import type { Site } from './site.ts';
+import { Tally } from './statistics.ts';
+
+const FLUSH_LIMIT_MS = 5000;
+const SWEEP_ABOVE = 64;
+
+export type Identity = Pick<PeerRecord, 'name' | 'hidden' | 'kept' | 'keeper' | 'service'> & {
+  slot?: number;
+  instance?: string;
+};
+
+/**
+ * One peer's end of the bus: what a client, a service and a thread's handles each stand on.
+ *
+ * It usually has one link, under its name. It has a private one beside that when the name's mail is
+ * read at its own pace, which must not hold up replies, or when the name is claimed only later.
+ */
+export class Endpoint {
+  readonly site: Site;
+  readonly name: string;
+  readonly contact: Sender;
+  readonly roster: Roster;
+  readonly tally = new Tally();
+  readonly sessions = new Map<number, Session>();
+  readonly routes = new Set<Route>();
+  /** The link that sends, and the link that holds the name. */
+  readonly own: Connection;
+  front: Connection | undefined;
+  /** Set once this endpoint can do nothing more. */
+  refusal: Refusal | undefined;
+  onWork: (entry: Work, sender: Sender, ticket?: Ticket) => void = () => {};
+  onAnswer: (entry: Answer) => void = () => {};
+  onSessionEnd: (session: Session, refusal: Refusal) => void = () => {};
+  /** Called once, when the endpoint closes or its link is lost. */
+  readonly onEnd = new Set<(refusal: Refusal) => void>();
+  #record: PeerRecord;
+  readonly #origin: Origin;
+  readonly #outboxes = new Map<string, Outbox>();
+  readonly #sharedRoutes = new Map<string, Route>();
+  readonly #noticeHandlers = new Map<string, (notice: never, sender: Sender) => void>();
+  #sweepAt = { outboxes: SWEEP_ABOVE, routes: SWEEP_ABOVE };
+  #lastId = 0;
+  #closing: Promise<void> | undefined;
+
+  private constructor(site: Site, record: PeerRecord, own: Connection) {
+    const { instance, at, name } = (this.#record = record);
+    this.site = site;
+    this.name = name;
+    this.contact = { instance, at, name };
+    this.own = own;
+    this.roster = new Roster(own);
+    this.#origin = {
+      link: own.link,
+      instance,
+      headerStart: headerStart(this.contact),
+      maxFrameBytes: site.maxFrameBytes,
+      sequence: 0,
+    };
+    for (const type of ['welcome', 'ready', 'credit', 'closing'] as const) {
+      this.onNotice(type, (notice) => this.sessions.get(notice.session)?.hear(notice));
+    }
+    own.events = {
+      peersChanged: (address) => this.roster.changed(address),
+      lost: (error) => this.#end(failureOf(error)),
+    };
+  }
+
+  /** With `privately`, the name is not claimed until `claim`. Nothing is read until `listen`. */
+  static async open(site: Site, identity: Identity, privately = false): Promise<Endpoint> {
+    const { slot = 0, instance = uniqueId() } = identity;
+    const at = privately ? privateAddressOf(instance) : addressOf(identity.name, slot);
+    const record = {
+      ...identity,
+      version: RECORD_VERSION,
+      instance,
+      at,
+      slot,
+      pid: process.pid,
+      host: hostId(),
+    };
+    const endpoint = new Endpoint(
+      site,
+      record,
+      await Connection.open(site, at, record, !privately && record.kept === true),
+    );
+    if (privately) return endpoint;
+    endpoint.front = endpoint.own;
+    await endpoint.#checkAlone();
+    return endpoint;
+  }
+
+  get link(): Link {
+    return this.own.link;
+  }
+
+  /** This endpoint as others see it. */
+  get peer(): KnownPeer {
+    return { ...this.#record, address: (this.front ?? this.own).address, active: true };
+  }
+
+  async claim(slot: number): Promise<void> {
+    const record = { ...this.#record, slot };
+    const front = await Connection.open(
+      this.site,
+      addressOf(this.name, slot),
+      record,
+      record.kept === true,
+    );
+    front.events = { peersChanged: () => {}, lost: this.own.events.lost };
+    if (this.refusal) return front.close(record.kept ? Infinity : 0);
+    this.front = front;
+    this.#record = record;
+    await this.#checkAlone();
+  }
+
+  /** Reads a link as fast as it delivers. */
+  listen(connection: Connection): void {
+    connection.start({
+      hasRoom: true,
+      read: (batch, receipts) => {
+        connection.backlog?.discard(receipts);
+        for (const entry of batch.entries) this.#dispatch(entry, batch);
+      },
+    });
+  }
+
+  /** Reads the name's stored mail, with a ticket for each piece of work. */
+  listenAtPace(pacing: Pick<Pacing, 'countTries' | 'lastFailure'>): PacedReader {
+    const { name, site } = this;
+    const reader = new PacedReader(
+      this.front!,
+      { name, maxFrameBytes: site.maxFrameBytes, ...pacing },
+      this.#dispatch,
+    );
+    this.front!.start(reader);
+    return reader;
+  }
+
+  /** Takes the answers in a batch that a dying child has handed over by another way than the bus. */
+  salvage(frame: Uint8Array): void {
+    const batch = unpack(frame) as Batch;
+    for (const entry of batch.entries)
+      if (!isWork(entry) && entry[0] !== NOTICE) this.#dispatch(entry, batch);
+  }
+
+  onNotice<Type extends Notice['type']>(
+    type: Type,
+    handler: (notice: NoticeOf<Type>, sender: Sender) => void,
+  ): void {
+    this.#noticeHandlers.set(type, handler);
+  }
+
+  nextId(): number {
+    return ++this.#lastId;
+  }
+
+  decode([, payload, blobs]: Work | Answer): unknown {
+    return blobs === 0 ? payload : this.site.codec.decode(payload, blobs);
+  }
+
+  notify(to: Contact, notice: Notice): void {
+    if (!this.refusal) this.outbox(to.at).add(to.instance, NOTICE, JSON.stringify(notice), '');
+  }
+
+  outbox(address: string): Outbox {
+    let outbox = this.#outboxes.get(address);
+    if (outbox) return outbox;
+    if (this.#outboxes.size > this.#sweepAt.outboxes) {
+      for (const [key, idle] of this.#outboxes) if (idle.unsent === 0) this.#outboxes.delete(key);
+      this.#sweepAt.outboxes = SWEEP_ABOVE + 2 * this.#outboxes.size;
+    }
+    this.#outboxes.set(address, (outbox = new Outbox(this.#origin, address)));
+    return outbox;
+  }
+
+  /** A route that is a sender of its own, with its own order and credit. */
+  newRoute(name: string): Route {
+    const route = new Route(this, name);
+    this.routes.add(route);
+    if (this.refusal) route.close(this.refusal);
+    return route;
+  }
+
+  /** The route that all of this peer's messages to a name share, so that they stay in order. */
+  routeTo(name: string): Route {
+    let route = this.#sharedRoutes.get(name);
+    if (route) return route;
+    if (this.#sharedRoutes.size > this.#sweepAt.routes) {
+      for (const [key, idle] of this.#sharedRoutes) {
+        if (idle.users > 0 || !idle.isClear || idle.members.expected) continue;
+        this.#sharedRoutes.delete(key);
+        idle.close(CLOSED);
+      }
+      this.#sweepAt.routes = SWEEP_ABOVE + 2 * this.#sharedRoutes.size;
+    }
+    this.#sharedRoutes.set(name, (route = this.newRoute(name)));
+    return route;
+  }
+
+  /** Writes now what would have waited for the end of the tick. */
+  flush(): void {
+    for (const outbox of this.#outboxes.values()) outbox.flush();
+  }
+
+  /** Resolves once the bus has taken all that was sent, or the time is up. */
+  async flushed(limit = FLUSH_LIMIT_MS): Promise<void> {
+    const emptied = async (): Promise<void> => {
+      await Promise.all([...this.routes].map((route) => route.cleared()));
+      await Promise.all([...this.#outboxes.values()].map((outbox) => outbox.emptied()));
+    };
+    await holding(settlesWithin(emptied(), limit));
+  }
+
+  writeStats(): Promise<void> {
+    return this.tally.write(this.link, this.name, this.contact.instance);
+  }
+
+  /** With `keepFor`, the name and its stored mail wait that long for another holder. */
+  close(keepFor = 0): Promise<void> {
+    return (this.#closing ??= this.#close(keepFor));
+  }
+
+  async #close(keepFor: number): Promise<void> {
+    const { front, own, tally } = this;
+    const lost = this.refusal !== undefined;
+    front?.stopReading();
+    this.#end(CLOSED);
+    if (!lost) {
+      await this.flushed();
+      // The bus may have been removed already, and the counts with it.
+      if (tally.sent.size + tally.read.size > 0)
+        await settlesWithin(this.writeStats(), FLUSH_LIMIT_MS).catch(() => {});
+    }
+    this.roster.close();
+    try {
+      if (front !== own) await front?.close(keepFor);
+    } finally {
+      await own.close(front === own ? keepFor : 0);
+    }
+  }
+
+  #end(refusal: Refusal): void {
+    if (this.refusal) return;
+    for (const route of this.routes) route.close(refusal);
+    this.refusal = refusal;
+    for (const listener of this.onEnd) listener(refusal);
+  }
+
+  // The protocol guards each slot. That the other slots hold nothing but fellow replicas is ours to see.
+  async #checkAlone(): Promise<void> {
+    const { instance, service, hidden, kept } = this.#record;
+    if (hidden) return;
+    const isFellow = ({ service: other }: KnownPeer): boolean =>
+      service?.group !== undefined &&
+      other?.group === service.group &&
+      (other.group === 'open' || other.owner.instance === service.owner.instance);
+    const peers = await this.roster.find(this.name);
+    if (peers.every((peer) => peer.instance === instance || !peer.active || isFellow(peer))) return;
+    await this.close(kept ? Infinity : 0);
+    throw nameIsTaken(this.name);
+  }
+
+  readonly #dispatch = (entry: Entry, { sender, target }: Batch, ticket?: Ticket): void => {
+    try {
+      if (target === this.contact.instance || outlivesReceiver(entry[0])) {
+        if (isWork(entry)) return this.onWork(entry, sender, ticket);
+        if (entry[0] === NOTICE)
+          this.#noticeHandlers.get(entry[1].type)?.(entry[1] as never, sender);
+        else this.onAnswer(entry);
+      }
+    } catch (error) {
+      warn(`Dropped a message that could not be read: ${summaryOf(error)}`);
+    }
+    ticket?.finish();
+  };
+}

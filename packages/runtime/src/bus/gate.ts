@@ -1,0 +1,108 @@
+import { deferred, type Deferred } from '../platform/deferred.ts';
+import type { ExitReason } from '../platform/exit.ts';
+import type { Endpoint } from './endpoint.ts';
+import type { Terms } from './entries.ts';
+import type { Sender } from './frames.ts';
+import { WEIGHT_LIMIT } from './session.ts';
+
+/** A session, as the service sees it. */
+export interface Guest {
+  readonly sender: Sender;
+  readonly session: number;
+  /** Credit that has been earned and not returned. */
+  count: number;
+  weight: number;
+  /** The last request to arrive, and those that were cancelled before they did. */
+  lastId: number;
+  cancelled?: Set<number>;
+  unwatch(): void;
+}
+
+/** The service's side of each `Session`. */
+export class Gate {
+  readonly #endpoint: Endpoint;
+  readonly #terms: Terms;
+  readonly #creditEvery: number;
+  readonly #guests = new Map<string, Guest>();
+  readonly #onLeave: (sender: Sender) => void;
+  #last: Guest | undefined;
+  #ready = false;
+  #closing: { final: boolean; reason: ExitReason; emptied: Deferred<void> } | undefined;
+
+  /** `exact` returns credit for each message, for senders that decide by it. */
+  constructor(endpoint: Endpoint, terms: Terms, exact: boolean, onLeave: (sender: Sender) => void) {
+    this.#endpoint = endpoint;
+    this.#terms = terms;
+    this.#creditEvery = exact ? 1 : Math.ceil(terms.limit / 4);
+    this.#onLeave = onLeave;
+    endpoint.onNotice('hello', ({ session }, sender) => this.#admit(sender, session));
+    endpoint.onNotice('done', ({ session }, sender) =>
+      this.#dismiss(this.guestOf(sender, session)),
+    );
+  }
+
+  guestOf({ instance }: Sender, session: number): Guest | undefined {
+    const last = this.#last;
+    if (last?.session === session && last.sender.instance === instance) return last;
+    return (this.#last = this.#guests.get(`${instance} ${session}`));
+  }
+
+  /** One of the guest's messages has left the mailbox. */
+  credit(guest: Guest, weight: number): void {
+    guest.weight += weight;
+    if (++guest.count < this.#creditEvery && guest.weight < WEIGHT_LIMIT / 4) return;
+    this.#endpoint.notify(guest.sender, {
+      type: 'credit',
+      session: guest.session,
+      count: guest.count,
+      weight: guest.weight,
+    });
+    guest.count = guest.weight = 0;
+  }
+
+  open(): void {
+    this.#ready = true;
+    for (const { sender, session } of this.#guests.values())
+      this.#endpoint.notify(sender, { type: 'ready', session });
+  }
+
+  /** Resolves once every sender has said that it is done, or has died. */
+  close(final: boolean, reason: ExitReason): Promise<void> {
+    this.#closing = { final, reason, emptied: this.#closing?.emptied ?? deferred() };
+    for (const { sender, session } of this.#guests.values())
+      this.#endpoint.notify(sender, { type: 'closing', session, final, reason });
+    if (this.#guests.size === 0) this.#closing.emptied.resolve();
+    return this.#closing.emptied.promise;
+  }
+
+  #admit(sender: Sender, session: number): void {
+    const endpoint = this.#endpoint;
+    if (this.#closing) {
+      const { final, reason } = this.#closing;
+      return endpoint.notify(sender, { type: 'closing', session, final, reason });
+    }
+    const gone = (): void => {
+      this.#dismiss(guest);
+      this.#onLeave(sender);
+    };
+    const guest: Guest = {
+      sender,
+      session,
+      count: 0,
+      weight: 0,
+      lastId: 0,
+      unwatch: endpoint.roster.watch(sender, { gone }),
+    };
+    this.#guests.set(`${sender.instance} ${session}`, guest);
+    endpoint.notify(sender, { type: 'welcome', session, terms: this.#terms });
+    if (this.#ready) endpoint.notify(sender, { type: 'ready', session });
+  }
+
+  #dismiss(guest: Guest | undefined): void {
+    if (!guest) return;
+    guest.unwatch();
+    this.#guests.delete(`${guest.sender.instance} ${guest.session}`);
+    this.#last = undefined;
+    if (this.#guests.size === 0) this.#closing?.emptied.resolve();
+  }
+}

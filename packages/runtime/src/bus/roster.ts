@@ -1,0 +1,155 @@
+import { pause, settlesWithin } from '../platform/clock.ts';
+import { coalesced } from '../platform/deferred.ts';
+import type { Exit } from '../platform/exit.ts';
+import { holding } from '../platform/keep-alive.ts';
+import { summaryOf, warn } from '../platform/report.ts';
+import type { Connection } from './connection.ts';
+import { prefixOf, privateAddressOf } from './names.ts';
+import { type Contact, type KnownPeer, readPeer } from './peer-record.ts';
+
+const PATIENCE_MS = 1000;
+const REMEMBERED_DEATHS = 1000;
+
+/** Learns of the end of one instance. */
+export interface Mourner {
+  /** It takes nothing more, though its last words may still be on their way. */
+  failing?(): void;
+  /** All that it sent has been delivered. Only its starter knows the `exit`. */
+  gone(exit: Exit | undefined): void;
+}
+
+interface Watch extends Contact {
+  readonly mourners: Set<Mourner>;
+  exited?: Promise<Exit>;
+  departure?: Promise<void>;
+}
+
+/** Who is on the bus, and who has left it. */
+export class Roster {
+  readonly #connection: Connection;
+  readonly #watches = new Map<string, Watch>();
+  readonly #changeListeners = new Set<() => void>();
+  /** A lease outlasts its holder, so the protocol may still list an instance that we saw die. */
+  readonly #dead = new Set<string>();
+  /** The addresses to look at again; '' stands for all. */
+  #doubts = new Set<string>();
+  #closed = false;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  /** The holders of a name, or of every name. */
+  async find(name?: string): Promise<KnownPeer[]> {
+    const peers = await this.#read(name === undefined ? '' : prefixOf(name));
+    return peers.filter((peer) => peer.address !== privateAddressOf(peer.instance));
+  }
+
+  /** Gives the function that ends the watch. */
+  watch(contact: Contact, mourner: Mourner): () => void {
+    const watch = this.#watchOf(contact);
+    watch.mourners.add(mourner);
+    if (watch.departure) mourner.failing?.();
+    return () => {
+      watch.mourners.delete(mourner);
+      if (watch.mourners.size === 0 && !watch.exited && !watch.departure)
+        this.#watches.delete(watch.instance);
+    };
+  }
+
+  /** For an instance that we started: its end is known sooner and better than the bus knows it. */
+  async follow(contact: Contact, exited: Promise<Exit>): Promise<void> {
+    const watch = this.#watchOf(contact);
+    watch.exited = exited;
+    await exited;
+    await this.#depart(watch);
+  }
+
+  /** Calls back whenever anyone may have joined or left. Gives the function that ends this. */
+  onChange(listener: () => void): () => void {
+    this.#connection.link.watch?.();
+    this.#changeListeners.add(listener);
+    return () => void this.#changeListeners.delete(listener);
+  }
+
+  changed(address?: string): void {
+    if (this.#closed) return;
+    for (const listener of this.#changeListeners) listener();
+    this.doubt(address ?? '');
+  }
+
+  /** Checks whether those that we watch at this address are still there. */
+  doubt(address: string): void {
+    this.#doubts.add(address);
+    this.#check().catch(async (error) => {
+      if (this.#closed) return;
+      warn(`Could not list the peers of the bus: ${summaryOf(error)}`);
+      await pause(PATIENCE_MS);
+      this.doubt('');
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#changeListeners.clear();
+  }
+
+  async #read(prefix: string): Promise<KnownPeer[]> {
+    const entries = await holding(this.#connection.link.peers(prefix));
+    return entries
+      .flatMap((entry) => readPeer(entry) ?? [])
+      .map((peer) => (this.#dead.has(peer.instance) ? { ...peer, active: false } : peer));
+  }
+
+  #watchOf({ instance, at }: Contact): Watch {
+    let watch = this.#watches.get(instance);
+    if (!watch) {
+      this.#watches.set(instance, (watch = { instance, at, mourners: new Set() }));
+      this.#connection.link.watch?.(at);
+      this.doubt(at);
+    }
+    return watch;
+  }
+
+  readonly #check = coalesced(async () => {
+    const doubts = this.#doubts;
+    this.#doubts = new Set();
+    const doubted = [...this.#watches.values()].filter(
+      (watch) => !watch.departure && (doubts.has('') || doubts.has(watch.at)),
+    );
+    const prefixes =
+      doubts.has('') && doubted.length > 1 ? [''] : new Set(doubted.map((watch) => watch.at));
+    if (this.#closed) return;
+    const peers = (await Promise.all([...prefixes].map((prefix) => this.#read(prefix)))).flat();
+    for (const watch of doubted) {
+      const there = peers.some(
+        (peer) => peer.active && peer.instance === watch.instance && peer.address === watch.at,
+      );
+      if (!there) void this.#depart(watch);
+    }
+  });
+
+  #depart(watch: Watch): Promise<void> {
+    return (watch.departure ??= holding(this.#announce(watch)));
+  }
+
+  async #announce(watch: Watch): Promise<void> {
+    this.#dead.add(watch.instance);
+    if (this.#dead.size > REMEMBERED_DEATHS) this.#dead.delete(this.#dead.values().next().value!);
+    for (const mourner of watch.mourners) mourner.failing?.();
+    const exit =
+      watch.exited && (await settlesWithin(watch.exited, PATIENCE_MS))
+        ? await watch.exited
+        : undefined;
+    // A server that is down must not keep the news from those who wait.
+    if (!this.#closed)
+      await settlesWithin(
+        this.#connection.catchUp().catch(() => {}),
+        5 * PATIENCE_MS,
+      );
+    this.#connection.assembler.forget(watch.instance);
+    this.#watches.delete(watch.instance);
+    for (const mourner of watch.mourners) mourner.gone(exit);
+    if (watch.exited) for (const listener of this.#changeListeners) listener();
+  }
+}

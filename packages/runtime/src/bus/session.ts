@@ -1,0 +1,95 @@
+import type { Exit, ExitReason } from '../platform/exit.ts';
+import type { Endpoint } from './endpoint.ts';
+import type { NoticeOf } from './entries.ts';
+import type { KnownPeer } from './peer-record.ts';
+
+/** How many KiB of one sender's messages a mailbox holds, whatever their count. */
+export const WEIGHT_LIMIT = 16 * 1024;
+
+export interface SessionEvents {
+  changed(): void;
+  gone(session: Session, exit: Exit | undefined): void;
+}
+
+/**
+ * One sender's standing with one instance. A service first states its terms, then returns credit as it
+ * works, and before it ends it asks each sender to say when it is done. So no message is on its way to
+ * a mailbox that is full or closed, and a reload loses nothing. `gate.ts` is the other side.
+ */
+export class Session {
+  readonly id: number;
+  peer: KnownPeer;
+  /** `leaving`: another instance may follow. `stopping`: none will. */
+  phase: 'greeting' | 'open' | 'leaving' | 'stopping';
+  /** Whether `on_start` has finished. */
+  ready = false;
+  /** Why the service said that it ends. */
+  reason: ExitReason | undefined;
+  limit = Infinity;
+  rejects = false;
+  methods: ReadonlySet<string> | undefined;
+  /** The messages that have been sent and not credited. */
+  load = 0;
+  weight = 0;
+  readonly #endpoint: Endpoint;
+  readonly #events: SessionEvents;
+  readonly #unwatch: () => void;
+
+  constructor(endpoint: Endpoint, peer: KnownPeer, events: SessionEvents) {
+    this.id = endpoint.nextId();
+    this.peer = peer;
+    this.phase = peer.service ? 'greeting' : 'open';
+    this.#endpoint = endpoint;
+    this.#events = events;
+    endpoint.sessions.set(this.id, this);
+    this.#unwatch = endpoint.roster.watch(peer, {
+      failing: () => this.fail(),
+      gone: (exit) => {
+        endpoint.sessions.delete(this.id);
+        events.gone(this, exit);
+      },
+    });
+    if (peer.service) endpoint.notify(peer, { type: 'hello', session: this.id });
+  }
+
+  get isFull(): boolean {
+    return this.load >= this.limit || this.weight >= WEIGHT_LIMIT;
+  }
+
+  /** Takes nothing more, because the instance seems to be dead. */
+  fail(): void {
+    if (this.phase !== 'stopping') this.phase = 'leaving';
+  }
+
+  hear(notice: NoticeOf<'welcome' | 'ready' | 'credit' | 'closing'>): void {
+    if (notice.type === 'credit') {
+      this.load -= notice.count;
+      this.weight -= notice.weight;
+    } else if (notice.type === 'ready') this.ready = true;
+    else if (notice.type === 'closing') {
+      this.phase = notice.final ? 'stopping' : 'leaving';
+      this.reason = notice.reason;
+      this.#sayDone();
+    } else if (this.phase === 'greeting') {
+      this.phase = 'open';
+      this.limit = notice.terms.limit;
+      this.rejects = notice.terms.overflow === 'reject';
+      this.methods = new Set(notice.terms.methods);
+    }
+    this.#events.changed();
+  }
+
+  close(): void {
+    if (this.peer.service && (this.phase === 'open' || this.phase === 'greeting')) this.#sayDone();
+    this.#endpoint.sessions.delete(this.id);
+    this.#unwatch();
+  }
+
+  // By the way that the work went, so that it arrives after the last of it.
+  #sayDone(): void {
+    this.#endpoint.notify(
+      { instance: this.peer.instance, at: this.peer.address },
+      { type: 'done', session: this.id },
+    );
+  }
+}
