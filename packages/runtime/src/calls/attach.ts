@@ -1,0 +1,76 @@
+import type { BusOrInfo } from '../bus/connect.ts';
+import type { Endpoint } from '../bus/endpoint.ts';
+import { checkName } from '../bus/names.ts';
+import { errorOf, type Refusal } from '../bus/refusal.ts';
+import { leaseEndpoint } from '../bus/shared-endpoint.ts';
+import { credentialRules, type Credentials, Site } from '../bus/site.ts';
+import { endWithProgram } from '../platform/application.ts';
+import { holding } from '../platform/keep-alive.ts';
+import { checkOptions, is } from '../platform/options.ts';
+import { printable } from '../platform/report.ts';
+import { ContactPoint } from './contact-point.ts';
+import { Handle, type Peer } from './handle.ts';
+import { RemoteLifecycle } from './remote-lifecycle.ts';
+import type { UnknownService } from './types.ts';
+
+export const DEFAULT_TIMEOUT_MS = 30_000;
+export const HANDLE_CLOSED: Refusal = { code: 'ERR_IPCM_CLOSED', why: 'the handle is closed' };
+
+/** The options of `attach`. */
+export interface AttachOptions extends Credentials {
+  /** The limit for each call, in milliseconds. 30,000 by default. */
+  timeout?: number;
+  /** How many milliseconds to wait for the service to be ready. By default it must be there now. */
+  startTimeout?: number;
+}
+
+const rules = { ...credentialRules, timeout: is.milliseconds, startTimeout: is.milliseconds };
+
+/** A Handle to a service that already runs, or whose mailbox a durable bus keeps. */
+export async function attach<T = UnknownService>(
+  bus: BusOrInfo,
+  name: string,
+  options?: AttachOptions,
+): Promise<Handle<T>> {
+  checkName(name);
+  const {
+    timeout = DEFAULT_TIMEOUT_MS,
+    startTimeout,
+    ...credentials
+  } = checkOptions('attach', options, rules);
+  const site = await holding(Site.open(bus, credentials));
+  const lease = await leaseEndpoint(site);
+  const route = lease.value.newRoute(name);
+  const point = new ContactPoint(lease.value, route);
+  await point.ready(startTimeout);
+  const life = new RemoteLifecycle(point, async () => {
+    await holding(point.until(() => route.isClear, timeout || Infinity));
+    route.close(HANDLE_CLOSED);
+    for (const leave of memberships) leave();
+    await lease.release();
+  });
+  const user = { stop: () => life.close() };
+  const memberships = [site.enrol(user), endWithProgram(user)];
+  if (route.members.list.length > 0) return new Handle(point, life, timeout);
+  const error = errorOf(`Attaching to ${printable(name)}`, route.vacancy());
+  await life.close();
+  throw error;
+}
+
+/** A service's own way to a name, which need not be on the bus yet. */
+export function peerOf<T>(
+  endpoint: Endpoint,
+  name: string,
+  timeout: number,
+  onClose: () => void,
+): Peer<T> {
+  const route = endpoint.routeTo(name);
+  const point = new ContactPoint(endpoint, route);
+  route.users++;
+  const life = new RemoteLifecycle(point, async () => {
+    route.users--;
+    onClose();
+  });
+  // The service keeps its program alive, or was told not to.
+  return new Handle<T>(point, life, timeout).unref();
+}

@@ -1,0 +1,226 @@
+import { hasCode, IpcmError } from '@ipcm/protocol-base';
+import { CALL, type WorkKind } from '../bus/entries.ts';
+import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
+import type { Outgoing, Route } from '../bus/route.ts';
+import type { Session } from '../bus/session.ts';
+import type { Encoded } from '../codec/codec.ts';
+import { clock } from '../platform/clock.ts';
+import { diagnostics } from '../platform/diagnostics.ts';
+import { hold, release } from '../platform/keep-alive.ts';
+import { printable } from '../platform/report.ts';
+import { unwatchSignal, watchSignal } from './abort-signals.ts';
+import type { Requests } from './requests.ts';
+
+// A call from a handler that has had no answer for this long may be part of a cycle.
+const PROBE_AFTER_MS = 500;
+
+/** Where calls go, and under which settings. */
+export interface Target {
+  readonly requests: Requests;
+  readonly route: Route;
+  /** `Infinity` for none. */
+  readonly timeout: number;
+  readonly signal: AbortSignal | undefined;
+  readonly pin: string | number | undefined;
+}
+
+/** A method's name, or null for `handle_request`, with its JSON made once. */
+export interface Method {
+  readonly name: string | null;
+  readonly json: string;
+}
+
+export const methodOf = (name: string | null): Method => ({
+  name,
+  json: `,${JSON.stringify(name)}`,
+});
+
+/** One request, from the moment it is made until it has settled, which it does once. */
+export class Call implements Outgoing {
+  kind: WorkKind = CALL;
+  readonly id: number;
+  readonly method: string | null;
+  readonly pin: string | number | undefined;
+  readonly fields: string;
+  readonly target: Target;
+  payload: Encoded = '';
+  settled = false;
+  session: Session | undefined = undefined;
+  /** When it next needs looking at: for a probe, or at its deadline. */
+  due = Infinity;
+  /** The handler that made it, in a service. */
+  turn: object | undefined = undefined;
+  #deadline = Infinity;
+  #cycle: string | undefined = undefined;
+  #trace: object | undefined = undefined;
+  readonly #resolve: (value: unknown) => void;
+  readonly #reject: (error: unknown) => void;
+
+  /** For a stream. */
+  declare item?: (value: unknown) => void;
+
+  constructor(
+    target: Target,
+    method: Method,
+    resolve: (value: unknown) => void,
+    reject: (error: unknown) => void,
+  ) {
+    this.id = target.requests.endpoint.nextId();
+    this.method = method.name;
+    this.pin = target.pin;
+    this.fields = `${method.json},${this.id},${target.timeout === Infinity ? 0 : target.timeout}`;
+    this.target = target;
+    this.#resolve = resolve;
+    this.#reject = reject;
+  }
+
+  /** The same as `ctx.request.id` in the handler. */
+  get requestId(): string {
+    return `${this.target.requests.endpoint.contact.instance}-${this.id}`;
+  }
+
+  get label(): string {
+    return `${printable(this.target.route.members.name)}.${printable(this.method ?? 'handle_request')}`;
+  }
+
+  /** False if the value cannot travel, in which case the call has failed. */
+  encode(value: unknown): boolean {
+    try {
+      this.payload = this.target.requests.endpoint.site.codec.encode(
+        value,
+        this.method === null ? 'content' : 'args',
+      );
+      return true;
+    } catch (error) {
+      this.settled = true;
+      this.#reject(this.errorOf(failureOf(error)));
+      return false;
+    }
+  }
+
+  send(): void {
+    const { requests, route, signal } = this.target;
+    requests.open.set(this.id, this);
+    hold();
+    if (diagnostics.callStart.hasSubscribers || diagnostics.callEnd.hasSubscribers) {
+      diagnostics.callStart.publish(
+        (this.#trace = {
+          id: this.requestId,
+          service: route.members.name,
+          method: this.method ?? 'handle_request',
+        }),
+      );
+    }
+    if (signal?.aborted) return this.fail(signal.reason);
+    if (signal) watchSignal(signal, this);
+    this.startWaiting();
+    route.send(this);
+  }
+
+  startWaiting(): void {
+    const { requests, timeout } = this.target;
+    const now = clock.now();
+    this.due = this.#deadline = now + timeout;
+    if (requests.waits && (this.turn = requests.waits.current()))
+      this.due = now + Math.min(PROBE_AFTER_MS, timeout / 2);
+    requests.wakeBy(this.due);
+  }
+
+  stopWaiting(): void {
+    this.due = this.#deadline = Infinity;
+    this.turn = undefined;
+  }
+
+  sent(session: Session): void {
+    this.session = session;
+  }
+
+  written(error?: unknown): void {
+    this.payload = '';
+    if (!error) return;
+    // The service is dead. Its departure, which follows, says how it ended.
+    if (hasCode(error, 'ERR_IPCM_NO_SUCH_PEER'))
+      this.target.requests.endpoint.roster.doubt(this.session!.peer.at);
+    else this.refuse(failureOf(error));
+  }
+
+  onDue(now: number): void {
+    if (now < this.#deadline) {
+      this.due = this.#deadline;
+      return this.target.requests.waits?.probe(this);
+    }
+    const cycle = this.#cycle ? `. These wait for each other: ${this.#cycle}` : '';
+    this.cancel(
+      this.errorOf({
+        code: 'ERR_IPCM_TIMEOUT',
+        why: `there was no answer within ${this.target.timeout} ms${cycle}`,
+      }),
+      true,
+    );
+  }
+
+  noteCycle(cycle: string): void {
+    this.#cycle = cycle;
+  }
+
+  abort(reason: unknown): void {
+    this.cancel(reason);
+  }
+
+  /** Fails the call, and tells the service that nobody waits for it. */
+  cancel(error: unknown, timedOut = false): void {
+    const { session, id } = this;
+    if (session && !this.settled)
+      this.target.requests.endpoint.notify(session.peer, {
+        type: 'cancel',
+        session: session.id,
+        id,
+        timedOut,
+      });
+    this.fail(error);
+  }
+
+  refuse(refusal: Refusal): void {
+    if (refusal.code === 'ERR_IPCM_PEER_GONE') this.target.route.hasToldOfDeath = true;
+    this.fail(this.errorOf(refusal));
+  }
+
+  errorOf(refusal: Refusal): Error {
+    const error =
+      refusal.code === 'ERR_IPCM_REMOTE'
+        ? new IpcmError(refusal.code, refusal.why)
+        : errorOf(`The call to ${this.label}`, refusal);
+    return Object.assign(error, {
+      service: this.target.route.members.name,
+      method: this.method ?? 'handle_request',
+      requestId: this.requestId,
+    });
+  }
+
+  succeed(value: unknown): void {
+    if (this.#settle(true, undefined)) this.#resolve(value);
+  }
+
+  fail(error: unknown): void {
+    if (this.#settle(false, error)) this.#reject(error);
+  }
+
+  #settle(ok: boolean, error: unknown): boolean {
+    if (this.settled) return false;
+    this.settled = true;
+    this.payload = '';
+    const { requests, signal } = this.target;
+    requests.open.delete(this.id);
+    release();
+    if (signal) unwatchSignal(signal, this);
+    if (this.#trace) diagnostics.callEnd.publish(Object.assign(this.#trace, { ok, error }));
+    return true;
+  }
+}
+
+export function call(target: Target, method: Method, value: unknown): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const request = new Call(target, method, resolve, reject);
+    if (request.encode(value)) request.send();
+  });
+}

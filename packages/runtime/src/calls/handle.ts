@@ -1,0 +1,253 @@
+import { type Inspection, inspectPeers } from '../bus/inspection.ts';
+import { buildMessage, deliveryOf, type Message } from '../bus/message.ts';
+import { limitOf } from '../platform/clock.ts';
+import { Listenable } from '../platform/emitter.ts';
+import type { Exit } from '../platform/exit.ts';
+import { checkOptions, checkValue, is, rule } from '../platform/options.ts';
+import { printable } from '../platform/report.ts';
+import { callAll } from './all.ts';
+import { call, type Method, methodOf, type Target } from './call.ts';
+import { castOf, deliver } from './cast.ts';
+import type { ContactPoint, HandleEvents } from './contact-point.ts';
+import { methodProxy } from './proxy.ts';
+import { REQUEST, type RequestResponse } from './responses.ts';
+import { RemoteStream } from './stream.ts';
+import type { AllCalls, Calls, CallSettings, Casts, StreamCalls, UnknownService } from './types.ts';
+
+/** How a handle acts on its service's life: directly if it started it, or else by asking over the bus. */
+export interface Lifecycle {
+  readonly childPid: number | undefined;
+  readonly servicePid: number | undefined;
+  readonly exited: Promise<Exit>;
+  stop(): Promise<void>;
+  kill(): Promise<void>;
+  reload(): Promise<void>;
+  close(): Promise<void>;
+  dispose(): Promise<void>;
+  keepAlive(held: boolean): void;
+}
+
+export const settingRules = {
+  timeout: is.milliseconds,
+  signal: rule(
+    'an AbortSignal',
+    (value) => typeof (value as AbortSignal | null)?.aborted === 'boolean',
+  ),
+  key: rule(
+    'a string or a number',
+    (value) => typeof value === 'string' || typeof value === 'number',
+  ),
+};
+
+/** Reaches a service by name, across its restarts. Nothing is sent until a method is called. */
+export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
+  /** The service's name on the bus. */
+  readonly name: string;
+  readonly #point: ContactPoint;
+  readonly #life: Lifecycle;
+  readonly #settings: CallSettings;
+  readonly #target: Target;
+  readonly #proxies: {
+    call?: Calls<T>;
+    cast?: Casts<T>;
+    stream?: StreamCalls<T>;
+    all?: AllCalls<T>;
+  } = {};
+
+  /** @internal */
+  constructor(point: ContactPoint, life: Lifecycle, timeout: number, settings: CallSettings = {}) {
+    super(point.emitter);
+    const { requests, route } = point;
+    this.name = route.members.name;
+    this.#point = point;
+    this.#life = life;
+    this.#settings = settings;
+    this.#target = {
+      requests,
+      route,
+      timeout: limitOf(settings.timeout ?? timeout),
+      signal: settings.signal,
+      pin: settings.key?.toString(),
+    };
+  }
+
+  /** Calls a method, and gives a promise of its result. */
+  get call(): Calls<T> {
+    return (this.#proxies.call ??= this.#proxy(
+      'call',
+      (method) =>
+        (...args) =>
+          call(this.#target, method, args),
+    ));
+  }
+
+  /** Calls a method with no reply. The promise settles when the bus has taken the message. */
+  get cast(): Casts<T> {
+    const limit = limitOf(this.#settings.timeout ?? 0);
+    return (this.#proxies.cast ??= this.#proxy(
+      'cast',
+      (method) =>
+        (...args) =>
+          deliver(this.#target, castOf(this.#target, method, args), limit),
+    ));
+  }
+
+  /** Reads a generator method, which runs only a little ahead of the reader. */
+  get stream(): StreamCalls<T> {
+    return (this.#proxies.stream ??= this.#proxy(
+      'stream',
+      (method) =>
+        (...args) =>
+          new RemoteStream(this.#target, method, args),
+    ));
+  }
+
+  /** Calls a method on every replica, and gives their results in order. */
+  get all(): AllCalls<T> {
+    return (this.#proxies.all ??= this.#proxy(
+      'all',
+      (method) =>
+        (...args) =>
+          callAll(this.#target, method, args),
+    ));
+  }
+
+  /** The string with which any process can reach this service's bus. */
+  get info(): string {
+    return this.#point.endpoint.site.info;
+  }
+
+  /** The process that was launched for the service, if this handle launched one. */
+  get childPid(): number | undefined {
+    return this.#life.childPid;
+  }
+
+  /** The process in which the service runs. Under a `wrapper` that forks, it is not `childPid`. */
+  get servicePid(): number | undefined {
+    return this.#life.servicePid;
+  }
+
+  /** Resolves once the service has ended and will not be restarted. */
+  get exited(): Promise<Exit> {
+    return this.#life.exited;
+  }
+
+  /** The same handle, under these settings. */
+  with(settings: CallSettings): Handle<T> {
+    return new Handle(this.#point, this.#life, this.#target.timeout, {
+      ...this.#settings,
+      ...checkOptions('with', settings, settingRules),
+    });
+  }
+
+  /** Gives the reply of the service's `handle_request`. */
+  request<Reply = unknown>(content: unknown): Promise<Reply> {
+    return call(this.#target, REQUEST, content) as Promise<Reply>;
+  }
+
+  /** Sends to `handle_request`, and gives the request's id at once. */
+  sendRequest(content: unknown, callback?: (response: RequestResponse) => unknown): string {
+    if (callback !== undefined) checkValue('The callback of sendRequest', callback, is.function);
+    return this.#point.responses.send(this.#target, content, callback);
+  }
+
+  /** Takes a response, or gives `undefined` while it is pending. Throws for any other id. */
+  getResponse(id: string): RequestResponse | undefined {
+    return this.#point.responses.get(id);
+  }
+
+  /** Takes a response, once it is there. */
+  awaitResponse(id: string): Promise<RequestResponse> {
+    return this.#point.responses.wait(id);
+  }
+
+  /** Waits for all the responses that are out, and gives them. They can still be taken afterwards. */
+  awaitAllResponses(): Promise<RequestResponse[]> {
+    return this.#point.responses.waitForAll();
+  }
+
+  /** Sends a plain message, for the service's `on_general_message`. */
+  send(content: unknown): Promise<void> {
+    const { endpoint } = this.#point;
+    const delivery = deliveryOf(
+      endpoint,
+      buildMessage(endpoint.name, [this.name, content]),
+      this.#target.pin,
+    );
+    return deliver(this.#target, delivery, limitOf(this.#settings.timeout ?? 0));
+  }
+
+  /** Takes the plain messages that the service has sent back. */
+  messages(): Message[] {
+    return this.#point.messages.drain();
+  }
+
+  /** Whether the service takes requests: now, or within the timeout. */
+  async ready(timeout?: number): Promise<boolean> {
+    if (timeout !== undefined) checkValue('The timeout of ready', timeout, is.milliseconds);
+    return this.#point.ready(timeout);
+  }
+
+  /** What each replica is doing. This bypasses the mailbox. */
+  async inspect(): Promise<Inspection[]> {
+    const { endpoint, route } = this.#point;
+    await route.members.refresh();
+    return inspectPeers(
+      endpoint,
+      route.members.sessions.map((session) => session.peer),
+    );
+  }
+
+  /** Ends the service in order, and resolves once it and all that it started are gone. */
+  stop(): Promise<void> {
+    return this.#life.stop();
+  }
+
+  /** Ends the service at once, without `on_cleanup`. */
+  kill(): Promise<void> {
+    return this.#life.kill();
+  }
+
+  /** Replaces each replica with one that runs the code as it is now, without failing a call. */
+  reload(): Promise<void> {
+    return this.#life.reload();
+  }
+
+  /** Lets the program end while the service runs. */
+  unref(): this {
+    this.#life.keepAlive(false);
+    return this;
+  }
+
+  /** Undoes `unref`. */
+  ref(): this {
+    this.#life.keepAlive(true);
+    return this;
+  }
+
+  /** Drops this handle, and leaves the service running. */
+  close(): Promise<void> {
+    return this.#life.close();
+  }
+
+  /** Stops a service that this handle started, and otherwise closes the handle. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#life.dispose();
+  }
+
+  #proxy<P>(verb: string, bind: (method: Method) => (...args: unknown[]) => unknown): P {
+    return methodProxy(`${verb} ${printable(this.name)}`, (name) => bind(methodOf(name)));
+  }
+}
+
+// Without these, a logger or an assertion library would call `inspect()` above, which sends.
+for (const key of ['nodejs.util.inspect.custom', 'chai/inspect']) {
+  Object.defineProperty(Handle.prototype, Symbol.for(key), {
+    value(this: Handle) {
+      return `[Handle ${printable(String(this.name))}]`;
+    },
+  });
+}
+
+/** A Handle as a service holds it, over that service's own connection. */
+export type Peer<T = UnknownService> = Handle<T>;

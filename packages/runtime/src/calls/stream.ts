@@ -1,0 +1,102 @@
+import { snapshot, STREAM, STREAM_WINDOW } from '../bus/entries.ts';
+import { hold, release } from '../platform/keep-alive.ts';
+import { Queue } from '../platform/queue.ts';
+import { Call, type Method, type Target } from './call.ts';
+
+type Step = IteratorResult<unknown>;
+
+/** The reading end of a generator method. Like a generator, it starts at the first `next`. */
+export class RemoteStream implements AsyncIterableIterator<unknown> {
+  readonly #call: Call;
+  readonly #items = new Queue<unknown>();
+  readonly #readers = new Queue<{ resolve(step: Step): void; reject(error: unknown): void }>();
+  #phase: 'new' | 'waiting' | 'idle' | 'ended' = 'new';
+  #ending: { value: unknown } | { error: unknown } = { value: undefined };
+  #read = 0;
+
+  constructor(target: Target, method: Method, args: unknown[]) {
+    const call = new Call(
+      target,
+      method,
+      (value) => this.#end({ value }),
+      (error) => this.#end({ error }),
+    );
+    this.#call = call;
+    call.kind = STREAM;
+    call.item = (item) => {
+      this.#items.push(item);
+      this.#serve();
+    };
+    if (call.encode(args)) call.payload = snapshot(call.payload);
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<Step> {
+    return new Promise((resolve, reject) => {
+      this.#readers.push({ resolve, reject });
+      if (this.#phase !== 'new') return this.#serve();
+      this.#phase = 'waiting';
+      this.#call.send();
+    });
+  }
+
+  /** Ends the stream, and has the generator's `finally` run. */
+  async return(value?: unknown): Promise<Step> {
+    this.#items.drain();
+    const readers = this.#readers.drain();
+    if (this.#phase !== 'new') this.#call.cancel(undefined);
+    this.#end({ value: undefined });
+    for (const reader of readers) reader.resolve({ done: true, value: undefined });
+    return { done: true, value };
+  }
+
+  #end(ending: { value: unknown } | { error: unknown }): void {
+    // The call has just released the hold that an idle stream had given back already.
+    if (this.#phase === 'idle') hold();
+    this.#phase = 'ended';
+    this.#ending = ending;
+    const { signal } = this.#call.target;
+    if (signal?.aborted && 'error' in ending) this.#items.drain();
+    this.#serve();
+  }
+
+  #serve(): void {
+    while (this.#readers.size > 0 && this.#items.size > 0) {
+      this.#readers.shift()!.resolve({ done: false, value: this.#items.shift() });
+      if (++this.#read % (STREAM_WINDOW / 2) === 0) this.#pull();
+    }
+    if (this.#phase === 'ended') {
+      for (const reader of this.#readers.drain()) {
+        const ending = this.#ending;
+        this.#ending = { value: undefined };
+        if ('error' in ending) reader.reject(ending.error);
+        else reader.resolve({ done: true, value: ending.value });
+      }
+    } else if (this.#readers.size > 0) this.#wait();
+    else if (this.#phase === 'waiting') {
+      // Nobody waits, so the stream neither times out nor keeps the program alive.
+      this.#phase = 'idle';
+      this.#call.stopWaiting();
+      release();
+    }
+  }
+
+  #wait(): void {
+    if (this.#phase === 'idle') hold();
+    this.#phase = 'waiting';
+    this.#call.startWaiting();
+  }
+
+  #pull(): void {
+    const { session, id, settled, target } = this.#call;
+    if (!settled)
+      target.requests.endpoint.notify(session!.peer, {
+        type: 'pull',
+        id,
+        count: STREAM_WINDOW / 2,
+      });
+  }
+}

@@ -1,0 +1,89 @@
+type Method = (...args: never[]) => unknown;
+type ArgumentsOf<F> = F extends (...args: infer Args) => unknown ? Args : never;
+type ResultOf<F> = F extends (...args: never[]) => infer Result ? Awaited<Result> : never;
+type ItemOf<Result> =
+  Result extends AsyncIterable<infer Item>
+    ? Item
+    : Result extends Iterable<infer Item>
+      ? Awaited<Item>
+      : unknown;
+type Generating = { next(): unknown } & (Iterable<unknown> | AsyncIterable<unknown>);
+
+type Hidden =
+  | 'ctx'
+  | 'post_fork'
+  | 'should_end'
+  | 'handle_request'
+  | 'handle_response'
+  | `on_${string}`
+  | `_${string}`;
+
+/** A service of which nothing is known: any method, any arguments, an unknown result. */
+export type UnknownService = Record<string, (...args: unknown[]) => unknown>;
+
+/** The instance of a class, narrowed to its `static expose` if that is a list of literals. */
+export type InterfaceOf<T> = T extends abstract new (...args: never[]) => infer Instance
+  ? T extends { expose: readonly (infer Name extends keyof Instance)[] }
+    ? Pick<Instance, Name>
+    : Instance
+  : T;
+
+/** The methods that a peer may call. */
+export type MethodsOf<T> = {
+  [
+    Name in keyof InterfaceOf<T> as Name extends Hidden | symbol
+      ? never
+      : InterfaceOf<T>[Name] extends Method
+        ? Name
+        : never
+  ]: InterfaceOf<T>[Name];
+};
+
+// `any` and `never` match every test, and must stay callable.
+type Streams<F> = 0 extends 1 & ResultOf<F>
+  ? false
+  : [ResultOf<F>] extends [never]
+    ? false
+    : [ResultOf<F>] extends [Generating]
+      ? true
+      : false;
+
+/** `handle.call`: each method, giving a promise of its result. */
+export type Calls<T, M = MethodsOf<T>> = {
+  readonly [Name in keyof M as Streams<M[Name]> extends true ? never : Name]: (
+    ...args: ArgumentsOf<M[Name]>
+  ) => Promise<ResultOf<M[Name]>>;
+};
+
+/** `handle.cast`: each method, with no reply. */
+export type Casts<T, M = Calls<T>> = {
+  readonly [Name in keyof M]: (...args: ArgumentsOf<M[Name]>) => Promise<void>;
+};
+
+/** `handle.all`: each method, giving the result of every replica. */
+export type AllCalls<T, M = Calls<T>> = {
+  readonly [Name in keyof M]: (...args: ArgumentsOf<M[Name]>) => Promise<ResultOf<M[Name]>[]>;
+};
+
+type Iterates<Result> = unknown extends Result
+  ? true
+  : [Result] extends [(Iterable<unknown> | AsyncIterable<unknown>) & object]
+    ? true
+    : false;
+
+/** `handle.stream`: each method that gives an iterable. */
+export type StreamCalls<T, M = MethodsOf<T>> = {
+  readonly [Name in keyof M as Iterates<ResultOf<M[Name]>> extends true ? Name : never]: (
+    ...args: ArgumentsOf<M[Name]>
+  ) => AsyncIterableIterator<ItemOf<ResultOf<M[Name]>>>;
+};
+
+/** What `handle.with` takes. */
+export interface CallSettings {
+  /** In milliseconds; 0 for no limit. For a stream, it limits each wait for an item. */
+  timeout?: number;
+  /** Rejects the call with its reason, and aborts `ctx.request.signal` in the handler. */
+  signal?: AbortSignal;
+  /** Calls with the same key go to the same replica. */
+  key?: string | number;
+}
