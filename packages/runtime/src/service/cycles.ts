@@ -1,0 +1,119 @@
+import type { Endpoint } from '../bus/endpoint.ts';
+import type { Wait } from '../bus/entries.ts';
+import type { Call } from '../calls/call.ts';
+import { Requests } from '../calls/requests.ts';
+import { printable, warn } from '../platform/report.ts';
+import type { Mailbox, Turn } from './mailbox.ts';
+import { Producer } from './producer.ts';
+import type { Replies } from './replies.ts';
+import { IncomingRequest } from './request.ts';
+
+const MAX_WAITS = 32;
+
+export function requestOf(turn: Turn | undefined): IncomingRequest | undefined {
+  return turn instanceof Producer
+    ? turn.request
+    : turn instanceof IncomingRequest
+      ? turn
+      : undefined;
+}
+
+/** Starts at a handler that blocks a mailbox, so that every member words the cycle alike. */
+function describe(waits: Wait[]): string | undefined {
+  const [head] = waits.filter((wait) => wait.blocked).sort((a, b) => (a.turn < b.turn ? -1 : 1));
+  if (!head) return undefined;
+  const start = waits.indexOf(head);
+  const rest = [...waits.slice(start + 1), ...waits.slice(0, start)];
+  return [
+    head.label,
+    ...rest.flatMap(({ label, blocked }) => (blocked ? [blocked, label] : label)),
+    head.blocked,
+  ].join(' → ');
+}
+
+/**
+ * Finds handlers that wait for each other. A slow call sends a probe after itself, and each service
+ * passes it on along the calls of whatever that call is waiting for. A probe that meets a handler for
+ * the second time has gone round a cycle, and goes round once more to tell its members.
+ */
+export class CycleFinder {
+  readonly #endpoint: Endpoint;
+  readonly #mailbox: Mailbox;
+  readonly #requests: Requests;
+  readonly #ids = new WeakMap<Turn, string>();
+
+  constructor(endpoint: Endpoint, mailbox: Mailbox, replies: Replies) {
+    this.#endpoint = endpoint;
+    this.#mailbox = mailbox;
+    this.#requests = Requests.of(endpoint);
+    this.#requests.waits = {
+      current: () => mailbox.current,
+      probe: (call) => {
+        const turn = call.turn as Turn;
+        if (mailbox.running.has(turn)) this.#pass(call, [this.#waitOf(turn)]);
+      },
+    };
+    endpoint.onNotice('probe', ({ id, waits, cycle }, sender) => {
+      const request = replies.owed.get(`${sender.instance}-${id}`);
+      if (request && waits.length < MAX_WAITS) this.#follow(request, waits, cycle);
+    });
+  }
+
+  callsOf(turn: Turn): Call[] {
+    return [...this.#requests.open.values()].filter((call) => call.turn === turn);
+  }
+
+  #follow(request: IncomingRequest, waits: Wait[], cycle: string | undefined): void {
+    const running = [...this.#mailbox.running];
+    const own = running.filter((turn) => requestOf(turn) === request);
+    const isBlocked =
+      own.length === 0 && (request.phase === 'queued' || request.phase === 'streaming');
+    // While any handler could still finish by itself, a queued call is slow, not stuck.
+    if (
+      isBlocked &&
+      !(this.#mailbox.isSaturated && running.every((turn) => this.callsOf(turn).length > 0))
+    )
+      return;
+    for (const turn of isBlocked ? running : own) {
+      const wait = this.#waitOf(turn, isBlocked ? request : undefined);
+      const met = waits.findIndex((earlier) => earlier.turn === wait.turn);
+      if (met < 0) this.#passOn(turn, [...waits, wait], cycle);
+      else if (cycle === undefined) {
+        const found = describe([wait, ...waits.slice(met + 1)]);
+        if (found) this.#passOn(turn, [wait], found);
+      }
+    }
+  }
+
+  #passOn(turn: Turn, waits: Wait[], cycle: string | undefined): void {
+    if (cycle !== undefined && turn.cycle === undefined) {
+      turn.cycle = cycle;
+      const request = requestOf(turn);
+      if (request?.number)
+        this.#endpoint.notify(request.sender, { type: 'cycle', id: request.number, cycle });
+      if (cycle.startsWith(`${waits.at(-1)!.label} →`))
+        warn(
+          `These wait for each other, and will time out: ${cycle}. Use a cast, ctx.request.defer() or a higher concurrency.`,
+        );
+    }
+    for (const call of this.callsOf(turn)) {
+      if (cycle !== undefined) call.noteCycle(cycle);
+      this.#pass(call, waits, cycle);
+    }
+  }
+
+  #pass({ session, id }: Call, waits: Wait[], cycle?: string): void {
+    if (session) this.#endpoint.notify(session.peer, { type: 'probe', id, waits, cycle });
+  }
+
+  #waitOf(turn: Turn, blocked?: IncomingRequest): Wait {
+    const { contact, name } = this.#endpoint;
+    const labelOf = (step: Turn): string => `${printable(name)}.${printable(step.name)}`;
+    if (!this.#ids.has(turn)) this.#ids.set(turn, `${contact.instance}-${this.#endpoint.nextId()}`);
+    return {
+      turn: this.#ids.get(turn)!,
+      label: labelOf(turn),
+      blocked: blocked && labelOf(blocked),
+    };
+  }
+}

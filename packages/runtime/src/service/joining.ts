@@ -1,0 +1,53 @@
+import { hasCode } from '@ipcm/protocol-base';
+import { nameIsTaken } from '../bus/connection.ts';
+import { Endpoint } from '../bus/endpoint.ts';
+import type { ServiceFacts } from '../bus/peer-record.ts';
+import type { Site } from '../bus/site.ts';
+
+/** A service's place on the bus. */
+export interface Seat {
+  readonly name: string;
+  readonly instance: string;
+  /** In an open group, only the slot to try first. */
+  readonly slot: number;
+  readonly kept: boolean;
+  /** Start beside the instance that holds the name, and claim it later. */
+  readonly standBy: boolean;
+  readonly facts: ServiceFacts;
+}
+
+export async function joinBus(site: Site, seat: Seat): Promise<Endpoint> {
+  const { name, instance, slot, kept, standBy, facts } = seat;
+  const privately = kept || standBy || facts.group === 'open';
+  const endpoint = await Endpoint.open(
+    site,
+    { name, instance, slot, kept: kept || undefined, service: facts },
+    privately,
+  );
+  try {
+    if (privately && !standBy) await claimName(endpoint, seat);
+    return endpoint;
+  } catch (error) {
+    await endpoint.close();
+    throw error;
+  }
+}
+
+export async function claimName(endpoint: Endpoint, { name, slot, facts }: Seat): Promise<void> {
+  if (facts.group !== 'open') return endpoint.claim(slot);
+  const tried = new Set<number>();
+  for (let next = slot; ;) {
+    try {
+      return await endpoint.claim(next);
+    } catch (error) {
+      if (!hasCode(error, 'ERR_IPCM_NAME_TAKEN') || endpoint.refusal) throw error;
+    }
+    const holders = (await endpoint.roster.find(name)).filter((peer) => peer.active);
+    if (holders.some((peer) => peer.service?.group !== 'open'))
+      throw nameIsTaken(name, ' Its holder was not started with group: true.');
+    tried.add(next);
+    // The lowest free slot, so that mail which was kept for a dead member finds a reader.
+    next = 0;
+    while (tried.has(next) || holders.some((peer) => peer.slot === next)) next++;
+  }
+}

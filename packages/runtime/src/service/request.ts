@@ -1,0 +1,110 @@
+import { IpcmError } from '@ipcm/protocol-base';
+import { CALL, type Work } from '../bus/entries.ts';
+import type { Sender } from '../bus/frames.ts';
+import type { Guest } from '../bus/gate.ts';
+import type { Ticket } from '../bus/paced-reader.ts';
+import type { Turn } from './mailbox.ts';
+
+/** A reply that is given after its handler has freed the mailbox. */
+export interface DeferredReply<T = unknown> {
+  resolve(value: T): void;
+  reject(error: unknown): void;
+}
+
+/** `ctx.request`: the call, cast, request or message that is being handled. */
+export interface RequestContext {
+  /** The name of the sender. */
+  readonly from: string;
+  /** The same as in the caller's error, and in the log. */
+  readonly id: string;
+  /** 1, unless a durable bus is delivering it again after a crash. */
+  readonly attempt: number;
+  /** Aborts when the caller gives up. */
+  readonly signal: AbortSignal;
+  /** Frees the mailbox. The handler's result is then ignored, and the reply is given through this. */
+  defer<T = unknown>(): DeferredReply<T>;
+}
+
+export interface RequestHost {
+  handle(request: IncomingRequest): Promise<unknown> | void;
+  defer(request: IncomingRequest): DeferredReply;
+}
+
+let casts = 0;
+
+/** One piece of work, from its arrival until it is answered. */
+export class IncomingRequest implements RequestContext, Turn {
+  readonly isMail = true;
+  readonly name: string;
+  readonly entry: Work;
+  readonly sender: Sender;
+  readonly guest: Guest | undefined;
+  readonly ticket: Ticket | undefined;
+  /** The caller's number for it, or 0 if it wants no reply. */
+  readonly number: number;
+  readonly #host: RequestHost;
+  startedAt = 0;
+  deadline = Infinity;
+  phase: 'queued' | 'running' | 'deferred' | 'streaming' | 'answered' = 'queued';
+  /** Ends its turn early. Set while an async handler runs. */
+  free: (() => void) | undefined = undefined;
+  cancellation: { reason: unknown } | undefined = undefined;
+  declare cycle?: string;
+  #controller: AbortController | undefined = undefined;
+  #id: string | undefined = undefined;
+
+  constructor(
+    host: RequestHost,
+    name: string,
+    entry: Work,
+    sender: Sender,
+    guest: Guest | undefined,
+    ticket: Ticket | undefined,
+  ) {
+    this.#host = host;
+    this.name = name;
+    this.entry = entry;
+    this.sender = sender;
+    this.guest = guest;
+    this.ticket = ticket;
+    this.number = entry[0] >= CALL ? (entry[6] as number) : 0;
+  }
+
+  get from(): string {
+    return this.sender.name;
+  }
+
+  get id(): string {
+    return (this.#id ??= `${this.sender.instance}-${this.number || `cast${++casts}`}`);
+  }
+
+  get attempt(): number {
+    return this.ticket?.attempt ?? 1;
+  }
+
+  // Made on first use: most handlers never look, and a controller costs more than a call.
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.cancellation) this.#controller.abort(this.cancellation.reason);
+    return this.#controller.signal;
+  }
+
+  defer<T>(): DeferredReply<T> {
+    return this.#host.defer(this);
+  }
+
+  run(): Promise<unknown> | void {
+    return this.#host.handle(this);
+  }
+
+  cancel(reason: unknown): void {
+    this.cancellation ??= { reason };
+    this.#controller?.abort(reason);
+  }
+}
+
+export function cancellationOf(timedOut: boolean): Error {
+  return timedOut
+    ? new IpcmError('ERR_IPCM_TIMEOUT', "The caller's time is up.")
+    : new DOMException('The caller has aborted the call.', 'AbortError');
+}
