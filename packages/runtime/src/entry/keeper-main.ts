@@ -1,0 +1,54 @@
+// The process that owns a bus after `cleave`. It ends with the bus, or on a signal.
+import { once } from 'node:events';
+import { endWithProgram, stopAll } from '../platform/application.ts';
+import { real } from '../platform/clock.ts';
+import { uniqueId } from '../platform/identity.ts';
+import { hold } from '../platform/keep-alive.ts';
+import { summaryOf } from '../platform/report.ts';
+import { BusFolder } from '../bus/bus-folder.ts';
+import { Bus } from '../bus/bus.ts';
+import type { KeeperOrders } from '../bus/cleave.ts';
+import { Endpoint } from '../bus/endpoint.ts';
+import { Site } from '../bus/site.ts';
+import { peersGone } from '../bus/termination.ts';
+
+const CHECK_MS = 2000;
+
+async function end(): Promise<void> {
+  await stopAll();
+  process.exit();
+}
+
+async function keep({ pass, folder, madeUp, signal }: KeeperOrders): Promise<void> {
+  const site = await Site.open(pass.info, pass);
+  const endpoint = await Endpoint.open(site, {
+    name: `keeper${uniqueId()}`,
+    hidden: true,
+    keeper: true,
+  });
+  new Bus(site, {
+    folder: folder === undefined ? undefined : new BusFolder(folder),
+    madeUp,
+    guard: true,
+    signal,
+  });
+  endWithProgram({ stop: () => endpoint.close() });
+  endpoint.onNotice('terminate', () => void peersGone(endpoint).then(end, end));
+  endpoint.listen(endpoint.own);
+  // Nothing tells a link that its store has been removed.
+  real.setInterval(
+    () =>
+      void endpoint.roster.find(endpoint.name).then(
+        (own) => (own.length > 0 ? undefined : end()),
+        () => {},
+      ),
+    CHECK_MS,
+  );
+  hold();
+}
+
+const [orders] = await once(process, 'message');
+await keep(orders).then(
+  () => process.send!(''),
+  (error) => process.send!(summaryOf(error), () => process.exit(1)),
+);

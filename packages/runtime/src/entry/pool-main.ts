@@ -1,0 +1,21 @@
+// What each thread of a pool runs.
+import { printDirectly } from '../placement/direct-output.ts';
+import { functionIn, loadAsChild } from '../placement/loading.ts';
+import { freeze, freezeThrown, thaw } from '../placement/orders.ts';
+import { fileOf } from '../platform/modules.ts';
+import type { Outcome, Task } from '../workers/pool.ts';
+
+printDirectly({ stdout: 1, stderr: 2 });
+
+let loading: Promise<Record<string, unknown>> | undefined;
+
+export default async function run({ module, name, args }: Task): Promise<Outcome> {
+  let whileLoading: string | undefined = fileOf(module);
+  try {
+    const work = functionIn(await (loading ??= loadAsChild(module, '')), name);
+    whileLoading = undefined;
+    return { result: freeze(await work(...(thaw(args) as unknown[])), 'result') };
+  } catch (error) {
+    return { error: freezeThrown(error), whileLoading };
+  }
+}

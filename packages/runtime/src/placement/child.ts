@@ -1,0 +1,161 @@
+import { isMainThread } from 'node:worker_threads';
+import { BusFolder } from '../bus/bus-folder.ts';
+import { withEndpoint } from '../bus/shared-endpoint.ts';
+import { Site } from '../bus/site.ts';
+import { dieBy, endWithProgram, interruptedBy, stopAll } from '../platform/application.ts';
+import { limitOf, real } from '../platform/clock.ts';
+import { signalIfThere } from '../platform/identity.ts';
+import { hold } from '../platform/keep-alive.ts';
+import { reportLeftoversTo } from '../platform/reaper.ts';
+import { log, printable } from '../platform/report.ts';
+import type { Ending } from '../service/host.ts';
+import type { Starter } from '../service/offspring.ts';
+import { deliverSignal, takeSignalsFrom } from '../service/signals.ts';
+import { printDirectly, writeFully } from './direct-output.ts';
+import { type Guest, type Lodging, runService, runWorker } from './guest.ts';
+import { classIn, loadAsChild } from './loading.ts';
+import {
+  freezeThrown,
+  type Job,
+  type Order,
+  type Report,
+  type ServiceJob,
+  type Wiring,
+} from './orders.ts';
+
+// Less than the reaper allows, so that an orphan's clean-up has its chance.
+const ORPHAN_LIMIT_MS = 1800;
+
+/** A process or thread that exists to run one job, and ends with it. */
+export class Child {
+  readonly #report: (report: Report) => void;
+  readonly #starter: Starter;
+  #wiring: Wiring | undefined;
+  #guest: Promise<Guest> | undefined;
+  #orphaned = false;
+
+  constructor(report: (report: Report) => void, starter: Starter) {
+    this.#report = report;
+    this.#starter = starter;
+    hold();
+  }
+
+  obey(order: Order): void {
+    if (order.type === 'run') {
+      this.#wiring = order.wiring;
+      this.#guest = this.#run(order.job, order.wiring);
+      this.#guest.catch((error) => {
+        this.#report({
+          type: 'ending',
+          ending: { reason: 'crashed', final: true, abrupt: true },
+          error: freezeThrown(error),
+        });
+        process.exit(1);
+      });
+    } else if (order.type === 'signal') deliverSignal(order.signal);
+    else
+      this.#withGuest((guest) =>
+        order.type === 'end' ? guest.end(order.ending) : guest.promote?.(),
+      );
+  }
+
+  /** The starter is gone, or has let go. */
+  orphan(): void {
+    this.#orphaned = true;
+    if (!this.#wiring) process.exit();
+    if (this.#wiring.detached) return;
+    this.#killAfter(ORPHAN_LIMIT_MS);
+    this.#withGuest((guest) =>
+      guest.end({ reason: 'stopped', final: true, limit: ORPHAN_LIMIT_MS }),
+    );
+  }
+
+  #withGuest(act: (guest: Guest) => void): void {
+    this.#guest?.then(act, () => {});
+  }
+
+  async #run(job: Job, wiring: Wiring): Promise<Guest> {
+    const report = this.#report;
+    printDirectly(wiring);
+    if (!wiring.detached)
+      reportLeftoversTo((leftover, present) => report({ type: 'leftover', leftover, present }));
+    takeSignalsFrom((signal, grabbed) => report({ type: 'grab', signal, grabbed }));
+    const lodging: Lodging = {
+      starter: this.#starter,
+      report,
+      debug: (text) => writeFully(wiring.debug, Buffer.from(text)),
+    };
+    const guest =
+      job.kind === 'worker'
+        ? runWorker(job, lodging)
+        : await this.#runService(job, wiring, lodging);
+    process.on('uncaughtException', guest.crash).on('unhandledRejection', guest.crash);
+    if (job.kind === 'worker') void guest.ended.then((ending) => process.exit(codeOf(ending)));
+    return guest;
+  }
+
+  async #runService(job: ServiceJob, wiring: Wiring, lodging: Lodging): Promise<Guest> {
+    const { location, pass, plan } = job;
+    const { restart, shutdownTimeout, usePosixExit } = plan.settings;
+    const site = await Site.open(pass.info, pass);
+    site.pin();
+    const onEnding = ({ reason, error, limit = limitOf(shutdownTimeout) }: Ending): void => {
+      // Its starter logs a crash, but may be gone, or not writing where this service's log is.
+      if (reason === 'crashed' && (this.#orphaned || wiring.debug !== wiring.stderr))
+        log(`${printable(plan.name)} crashed:`, error);
+      if (wiring.detached) this.#killAfter(limit);
+    };
+    const loadClass = async (): Promise<ReturnType<typeof classIn>> =>
+      classIn(await loadAsChild(location.module, location.name), location);
+    const guest = runService(job, site, loadClass, { ...lodging, onEnding });
+    const exited = guest.ended.then(async (ending) => {
+      leave();
+      await stopAll();
+      if (this.#orphaned && wiring.detached && pass.folder)
+        await removeIfLast(site, pass.folder).catch(() => {});
+      exit(ending, usePosixExit);
+    });
+    const leave = endWithProgram({
+      stop: () => (guest.end({ reason: 'signal', final: restart !== 'permanent' }), exited),
+    });
+    // A reply that is ready must not die with the process. What the bus cannot take now, the starter can.
+    process.prependListener('exit', () => {
+      const endpoint = guest.host!.joined;
+      endpoint?.flush();
+      for (const frame of endpoint?.outbox(plan.facts.owner.at).leftovers() ?? [])
+        this.#report({ type: 'lastWords', frame });
+    });
+    return guest;
+  }
+
+  #killAfter(ms: number): void {
+    if (ms === Infinity) return;
+    real.setTimeout(() => {
+      signalIfThere(-process.pid, 'SIGKILL');
+      process.kill(process.pid, 'SIGKILL');
+    }, ms);
+  }
+}
+
+const codeOf = ({ reason }: Ending): number => (reason === 'crashed' ? 1 : 0);
+
+function exit(ending: Ending, usePosixExit: boolean): never {
+  const signal = isMainThread && ending.reason === 'signal' ? interruptedBy() : undefined;
+  if (usePosixExit) {
+    process.removeAllListeners('exit');
+    process.exit(
+      signal ? 128 + process.getBuiltinModule('node:os').constants.signals[signal] : codeOf(ending),
+    );
+  }
+  // After the user's own `exit` listeners, which a death by signal would skip.
+  if (signal) process.once('exit', () => (process.removeAllListeners(signal), dieBy(signal)));
+  process.exit(codeOf(ending));
+}
+
+/** A bus whose owner has exited passes to its detached services, and the last of them removes it. */
+async function removeIfLast(site: Site, folder: string): Promise<void> {
+  const peers = await withEndpoint(site, (endpoint) => endpoint.roster.find());
+  if (peers.some((peer) => peer.active && peer.service)) return;
+  await site.protocol.unspawn(site.place);
+  await new BusFolder(folder).remove();
+}

@@ -1,0 +1,124 @@
+import { IpcmError } from '@ipcm/protocol-base';
+import type { Site } from '../bus/site.ts';
+import { real } from '../platform/clock.ts';
+import { fileOf } from '../platform/modules.ts';
+import { type Ending, ServiceHost } from '../service/host.ts';
+import type { Starter } from '../service/offspring.ts';
+import type { ServiceClass } from '../service/service.ts';
+import { memoryOf } from '../service/vitals.ts';
+import { functionIn, loadAsChild } from './loading.ts';
+import {
+  freeze,
+  freezeThrown,
+  type Report,
+  type ServiceJob,
+  thaw,
+  type WorkerJob,
+} from './orders.ts';
+
+const MEMORY_CHECK_MS = 100;
+export const BEATS_PER_WATCHDOG = 4;
+
+export interface Lodging {
+  readonly starter: Starter;
+  report(report: Report): void;
+  debug(text: string): void;
+  onEnding?(ending: Ending): void;
+}
+
+/** A job that is under way, wherever that is. */
+export interface Guest {
+  readonly ended: Promise<Ending>;
+  readonly host?: ServiceHost;
+  end(ending: Ending): void;
+  crash(error: unknown): void;
+  promote?(): void;
+}
+
+function reportEnding(
+  { report, onEnding }: Lodging,
+  { error, ...ending }: Ending,
+  whileLoading?: string,
+): void {
+  report({
+    type: 'ending',
+    ending,
+    error: ending.reason === 'crashed' ? freezeThrown(error) : undefined,
+    whileLoading,
+  });
+  onEnding?.({ ...ending, error });
+}
+
+export function runService(
+  job: ServiceJob,
+  site: Site,
+  loadClass: () => Promise<ServiceClass>,
+  lodging: Lodging,
+): Guest {
+  const { starter, debug, report } = lodging;
+  const { watchdog, maxMemory, runIn, restart } = job.plan.settings;
+  let whileLoading: string | undefined;
+  const host = new ServiceHost(site, job.plan, {
+    starter,
+    debug,
+    onEnding: (ending) => reportEnding(lodging, ending, whileLoading),
+  });
+  const load = async (): Promise<[ServiceClass, unknown[]]> => {
+    whileLoading = job.location.module ? fileOf(job.location.module) : undefined;
+    const Class = await loadClass();
+    whileLoading = undefined;
+    // After the module, which may register the classes that the arguments hold.
+    return [Class, thaw(job.args, site.codec) as unknown[]];
+  };
+  const checkMemory = (): void => {
+    const used = memoryOf(runIn);
+    if (used <= maxMemory) return;
+    const error = new IpcmError(
+      'ERR_IPCM_CRASHED',
+      `It uses ${used} bytes, and its maxMemory is ${maxMemory}.`,
+    );
+    host.end({ reason: 'crashed', error, final: restart === 'temporary' });
+  };
+  void host.start(load).then((peer) => {
+    if (!peer) return;
+    report({ type: 'started', pid: process.pid, peer });
+    if (watchdog > 0)
+      real.setInterval(() => report({ type: 'beat' }), watchdog / BEATS_PER_WATCHDOG).unref();
+    if (maxMemory > 0) real.setInterval(checkMemory, MEMORY_CHECK_MS).unref();
+  });
+  return {
+    host,
+    ended: host.ended.then((ending) => (report({ type: 'ended' }), ending)),
+    end: (ending) => host.end(ending),
+    crash: (error) => host.crash(error),
+    promote: () =>
+      void host.promote().then(
+        (peer) => report({ type: 'promoted', pid: process.pid, peer }),
+        (error) => host.crash(error),
+      ),
+  };
+}
+
+export function runWorker({ module, name, args }: WorkerJob, lodging: Lodging): Guest {
+  let finish: (ending: Ending) => void;
+  const ended = new Promise<Ending>((resolve) => (finish = resolve));
+  let whileLoading: string | undefined = fileOf(module);
+  const end = (ending: Ending, result?: ReturnType<typeof freeze>): void => {
+    reportEnding(lodging, ending, whileLoading);
+    lodging.report({ type: 'ended', result });
+    finish(ending);
+  };
+  const crash = (error: unknown): void =>
+    end({ reason: 'crashed', error, final: true, abrupt: true });
+  const run = async (): Promise<void> => {
+    const work = functionIn(await loadAsChild(module, name), name);
+    whileLoading = undefined;
+    lodging.report({ type: 'started', pid: process.pid });
+    end(
+      { reason: 'ended', final: true },
+      freeze(await work(...(thaw(args) as unknown[])), 'result'),
+    );
+  };
+  run().catch(crash);
+  return { ended, end, crash };
+}

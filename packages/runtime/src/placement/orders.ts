@@ -1,0 +1,104 @@
+import { entryText, RESULT, snapshot } from '../bus/entries.ts';
+import { type Batch, headerStart, packBatch, unpack } from '../bus/frames.ts';
+import type { KnownPeer } from '../bus/peer-record.ts';
+import type { SitePass } from '../bus/site.ts';
+import { Codec, type Encoded, type Rich } from '../codec/codec.ts';
+import type { Leftover } from '../platform/reaper.ts';
+import type { Ending, HostPlan } from '../service/host.ts';
+
+// What a starter and its child say to each other, over a private channel beside the bus.
+
+/** Where a service's class is found. */
+export interface ClassLocation {
+  readonly module: string;
+  /** The name of the export, or of the class if the starter had the class itself. */
+  readonly name: string;
+  /** Known only in the second case. */
+  readonly ancestry?: { readonly depth: number; readonly inheritsModule: boolean };
+}
+
+export interface ServiceJob {
+  readonly kind: 'service';
+  readonly location: ClassLocation;
+  readonly args: Encoded;
+  readonly pass: SitePass;
+  readonly plan: HostPlan;
+}
+
+export interface WorkerJob {
+  readonly kind: 'worker';
+  readonly module: string;
+  readonly name: string;
+  readonly args: Encoded;
+}
+
+export type Job = ServiceJob | WorkerJob;
+
+/** How a child is wired to its starter. */
+export interface Wiring {
+  readonly detached: boolean;
+  /** The descriptors of its output, and of the original stderr. */
+  readonly stdout: number;
+  readonly stderr: number;
+  readonly debug: number;
+}
+
+export type Order =
+  | { type: 'run'; job: Job; wiring: Wiring }
+  | { type: 'end'; ending: Ending }
+  | { type: 'promote' }
+  | { type: 'signal'; signal: NodeJS.Signals };
+
+export type Report =
+  | { type: 'started' | 'promoted'; pid: number; peer?: KnownPeer }
+  | { type: 'ending'; ending: Omit<Ending, 'error'>; error?: Rich; whileLoading?: string }
+  | { type: 'ended'; result?: Encoded }
+  | { type: 'beat' }
+  | { type: 'leftover'; leftover: Leftover; present: boolean }
+  | { type: 'grab'; signal: NodeJS.Signals; grabbed: boolean }
+  | { type: 'lastWords'; frame: Uint8Array };
+
+export const MAX_CONTROL_BYTES = 2 ** 29;
+
+/** For all that travels outside a bus: orders, reports, and the values of workers and pools. */
+export const privateCodec = new Codec(undefined, MAX_CONTROL_BYTES - 2 ** 20);
+
+const HEADER = headerStart({ instance: 'control', name: '', at: 'control' });
+
+export function packControl(message: Order | Report): Buffer {
+  const payload = privateCodec.encode(message, 'options');
+  return packBatch(
+    HEADER,
+    0,
+    '',
+    `,${entryText(RESULT, payload, '')}`,
+    typeof payload === 'string' ? [] : payload.blobs,
+  );
+}
+
+export function unpackControl<Message>(frame: Uint8Array): Message {
+  const [, json, blobs] = (unpack(frame) as Batch).entries[0]!;
+  return (blobs === 0 ? json : privateCodec.decode(json, blobs)) as Message;
+}
+
+/** A value as it is now, to be decoded later or elsewhere. */
+export function freeze(value: unknown, root: string, codec = privateCodec): Encoded {
+  return snapshot(codec.encode(value, root));
+}
+
+export function thaw(encoded: Encoded, codec = privateCodec): unknown {
+  if (typeof encoded === 'string') return JSON.parse(encoded);
+  // A decoded value may keep its blob, and this one may be thawed again for a restart.
+  return codec.decode(JSON.parse(encoded.text), (snapshot(encoded) as Rich).blobs);
+}
+
+export const freezeThrown = (thrown: unknown): Rich =>
+  snapshot(privateCodec.encodeThrown(thrown)) as Rich;
+
+export function thawThrown({ text, blobs }: Rich): unknown {
+  try {
+    return privateCodec.decodeThrown(JSON.parse(text), blobs);
+  } catch (error) {
+    return error;
+  }
+}

@@ -1,0 +1,106 @@
+import { existsSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import { FrameReader, prefixed } from '@ipcm/protocol-base';
+import { afterPoll, settlesWithin } from '../platform/clock.ts';
+import { entryPoints } from '../platform/entry-points.ts';
+import { signalIfThere } from '../platform/identity.ts';
+import { fileOf } from '../platform/modules.ts';
+import { childEnv, childExecArgv } from '../platform/node-flags.ts';
+import { badOption } from '../platform/options.ts';
+import { guardGroup, OWN_GROUP, signalGroup } from '../platform/process-groups.ts';
+import { MAX_CONTROL_BYTES, packControl, type Report, unpackControl } from './orders.ts';
+import { type Closing, type Launch, openRedirects } from './vessel.ts';
+
+/** The private channel is a descriptor of its own. `process.send` stays the user's. */
+export const CONTROL_FD = 3;
+const DEBUG_FD = 4;
+const WRAPPER_PATIENCE_MS = 1000;
+
+export const launchProcess: Launch = (job, settings, onReport) => {
+  const { exec = {}, detached = false } = settings;
+  if (exec.cwd !== undefined && !existsSync(exec.cwd))
+    throw badOption(`The working directory ${exec.cwd} does not exist.`);
+  const [command, ...args] = [
+    ...(exec.wrapper ?? []),
+    exec.execPath ?? process.execPath,
+    ...(exec.execArgv ?? childExecArgv()),
+    fileOf(entryPoints.process.href),
+  ];
+  const redirects = openRedirects(settings);
+  // A daemon that kept its starter's output open would hang whoever waits for the end of that.
+  const inherit = (fd: number): number | 'ignore' => (detached ? 'ignore' : fd);
+  const keepsStderr = redirects.stderr !== undefined && !detached;
+  const child = process.getBuiltinModule('node:child_process').spawn(command!, args, {
+    cwd: exec.cwd,
+    env: { ...childEnv(), ...exec.env },
+    detached: OWN_GROUP || detached,
+    windowsHide: true,
+    stdio: [
+      'ignore',
+      redirects.stdout ?? inherit(1),
+      redirects.stderr ?? inherit(2),
+      'pipe',
+      ...(keepsStderr ? [2] : []),
+    ],
+  });
+  redirects.close();
+  child.unref();
+  const exited = new Promise<Closing>((resolve) => {
+    child
+      .once('exit', (code, signal) => resolve({ code, signal }))
+      .on('error', (error) => resolve({ code: null, signal: null, error }));
+  });
+  const { pid } = child;
+  const control = child.stdio?.[CONTROL_FD] as Socket | undefined;
+  if (pid === undefined || !control) {
+    control?.on('error', () => {}).destroy();
+    return { childPid: undefined, closed: exited, send() {}, kill() {} };
+  }
+
+  let servicePid: number | undefined;
+  const reader = new FrameReader(MAX_CONTROL_BYTES, (frame) => {
+    const report = unpackControl<Report>(frame);
+    if (report.type === 'started') servicePid = report.pid;
+    onReport(report);
+  });
+  const kill = (): void => {
+    signalGroup(pid, 'SIGKILL');
+    if (servicePid !== undefined && servicePid !== pid) signalIfThere(servicePid, 'SIGKILL');
+  };
+  const silent = new Promise((resolve) => control.once('close', resolve));
+  control.on('error', () => {}).unref();
+  control.on('data', (chunk: Buffer) => {
+    try {
+      reader.push(chunk);
+    } catch {
+      // Something else in the child has written to the channel, and nothing on it can be trusted.
+      kill();
+    }
+  });
+  const send: ReturnType<Launch>['send'] = (order) =>
+    void (control.writable && control.write(prefixed(packControl(order))));
+  send({
+    type: 'run',
+    job,
+    wiring: { detached, stdout: 1, stderr: 2, debug: keepsStderr ? DEBUG_FD : 2 },
+  });
+  const unguard = detached ? undefined : guardGroup(pid);
+
+  const close = async (): Promise<Closing> => {
+    if (exec.wrapper?.length) {
+      // A wrapper that forks may end long before the service, or go on after it.
+      await Promise.race([silent, exited.then(() => (servicePid === pid ? undefined : silent))]);
+      if (!(await settlesWithin(exited, WRAPPER_PATIENCE_MS))) kill();
+    }
+    const closing = await exited;
+    signalGroup(pid, 'SIGKILL');
+    await Promise.race([
+      silent,
+      new Promise<void>((resolve) => afterPoll(() => afterPoll(resolve))),
+    ]);
+    control.destroy();
+    await unguard?.();
+    return closing;
+  };
+  return { childPid: pid, closed: close(), send, kill, letGo: () => control.end() };
+};

@@ -1,0 +1,53 @@
+import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { entryPoints } from '../platform/entry-points.ts';
+import { threadFlags } from '../platform/node-flags.ts';
+import { type Order, packControl, unpackControl } from './orders.ts';
+import { type Closing, type Launch, openRedirects } from './vessel.ts';
+
+export const launchThread: Launch = (job, settings, onReport) => {
+  const { exec = {} } = settings;
+  // A channel of our own, so that `parentPort` stays the user's.
+  const { port1: port, port2: control } = new MessageChannel();
+  const flags = threadFlags();
+  const worker = new Worker(entryPoints.thread, {
+    workerData: { control },
+    transferList: [control],
+    execArgv: exec.execArgv ?? flags.execArgv,
+    env: exec.env
+      ? (JSON.parse(
+          JSON.stringify({ ...(flags.env ?? process.env), ...exec.env }),
+        ) as NodeJS.ProcessEnv)
+      : flags.env,
+  });
+  worker.unref();
+  let redirects: ReturnType<typeof openRedirects>;
+  try {
+    redirects = openRedirects(settings);
+  } catch (error) {
+    void worker.terminate();
+    throw error;
+  }
+  const send = (order: Order): void => port.postMessage(packControl(order));
+  port.on('message', (frame) => onReport(unpackControl(frame))).unref();
+  send({
+    type: 'run',
+    job,
+    wiring: {
+      detached: false,
+      stdout: redirects.stdout ?? 1,
+      stderr: redirects.stderr ?? 2,
+      debug: 2,
+    },
+  });
+  const closed = new Promise<Closing>((resolve) => {
+    let error: unknown;
+    worker.on('error', (fault) => (error = fault));
+    worker.once('exit', (code) => {
+      for (let last; (last = receiveMessageOnPort(port));) onReport(unpackControl(last.message));
+      port.close();
+      redirects.close();
+      resolve({ code, signal: null, error });
+    });
+  });
+  return { childPid: undefined, closed, send, kill: () => void worker.terminate() };
+};

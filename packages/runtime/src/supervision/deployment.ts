@@ -1,0 +1,223 @@
+import { IpcmError } from '@ipcm/protocol-base';
+import { Commands } from '../bus/commands.ts';
+import type { Verb } from '../bus/entries.ts';
+import { errorOf, failureOf, goneBy, STOPPING } from '../bus/refusal.ts';
+import type { Route } from '../bus/route.ts';
+import { HANDLE_CLOSED } from '../calls/attach.ts';
+import { ContactPoint } from '../calls/contact-point.ts';
+import { Handle, type Lifecycle } from '../calls/handle.ts';
+import type { Encoded } from '../codec/codec.ts';
+import { inlineLauncher } from '../placement/inline.ts';
+import { freeze } from '../placement/orders.ts';
+import { launchProcess } from '../placement/process.ts';
+import { launchThread } from '../placement/thread.ts';
+import type { Launch } from '../placement/vessel.ts';
+import { coalesced } from '../platform/deferred.ts';
+import { diagnostics } from '../platform/diagnostics.ts';
+import type { Exit } from '../platform/exit.ts';
+import { Hold, holding } from '../platform/keep-alive.ts';
+import { log } from '../platform/report.ts';
+import type { Starter } from '../service/offspring.ts';
+import type { RestartLimits } from '../service/settings.ts';
+import type { Blueprint } from './blueprint.ts';
+import type { Home } from './home.ts';
+import { type Family, Replica } from './replica.ts';
+
+// An instance that has said that it is ready greets at once, unless a timer of its own has blocked it.
+const GREETING_MS = 1000;
+
+/** One service under one name, for as long as its replicas are restarted: what its Handle acts on. */
+export class Deployment implements Family, Lifecycle {
+  readonly blueprint: Blueprint;
+  readonly home: Home;
+  readonly route: Route;
+  readonly launch: Launch;
+  readonly args: Encoded;
+  readonly limits: RestartLimits;
+  readonly replicas: Replica[];
+  readonly handle: Handle;
+  /** The same as `exited`, without counting as a look at it. */
+  readonly finished: Promise<Exit>;
+  standingBy: boolean;
+  readonly #point: ContactPoint;
+  readonly #hold = new Hold();
+  readonly #undo: (() => void)[];
+  #phase: 'live' | 'over' = 'live';
+  #observed = false;
+
+  /** `limits` are those that it does not share with its supervisor's other children. */
+  constructor(blueprint: Blueprint, home: Home, starter: Starter, limits: RestartLimits) {
+    const { name, host, instance, Class } = blueprint;
+    const { endpoint, parent } = home;
+    const { site } = endpoint;
+    site.checkReach(host.runIn);
+    if (instance.detached && parent)
+      throw new IpcmError(
+        'ERR_IPCM_UNSUPPORTED',
+        `Cannot start ${instance.label} detached: a nested service ends with its parent.`,
+      );
+    try {
+      this.args = freeze(blueprint.args, 'args', site.codec);
+    } catch (error) {
+      throw errorOf(`The start of ${instance.label}`, failureOf(error));
+    }
+    this.blueprint = blueprint;
+    this.home = home;
+    this.limits = limits;
+    this.standingBy = parent?.standingBy === true && blueprint.isNamed;
+    this.launch = {
+      process: launchProcess,
+      thread: launchThread,
+      inline: inlineLauncher(site, starter, Class),
+    }[host.runIn];
+    // Within a service, calls and plain messages to one name share a route, and so an order.
+    this.route = parent ? endpoint.routeTo(name) : endpoint.newRoute(name);
+    this.route.users++;
+    this.#point = new ContactPoint(endpoint, this.route);
+    this.replicas = Array.from(
+      { length: blueprint.replicas },
+      (_, slot) => new Replica(this, slot),
+    );
+    this.handle = new Handle(this.#point, this, host.timeout);
+    const owner = {
+      name,
+      obey: (verb: Verb) =>
+        verb === 'reload' ? this.reload() : void (verb === 'kill' ? this.kill() : this.stop()),
+    };
+    const { owners } = Commands.of(endpoint);
+    owners.add(owner);
+    this.#undo = [() => owners.delete(owner), this.#point.leaveMailroom];
+    if (instance.detached && site.estate) this.#undo.push(site.estate.addHeir());
+    this.keepAlive(!parent && !instance.detached);
+    this.finished = Promise.all(this.replicas.map((replica) => replica.finished)).then(() =>
+      holding(this.#conclude()),
+    );
+  }
+
+  get exited(): Promise<Exit> {
+    this.#observed = true;
+    return this.finished;
+  }
+
+  /** Whether anyone has learnt, or will learn, of a failure. */
+  get isObserved(): boolean {
+    return this.#observed || this.#point.emitter.count('exit') > 0 || this.route.hasToldOfDeath;
+  }
+
+  get childPid(): number | undefined {
+    return this.replicas[0]!.instance?.childPid;
+  }
+
+  get servicePid(): number | undefined {
+    return this.replicas[0]!.instance?.pid;
+  }
+
+  async announce(): Promise<void> {
+    const { members } = this.route;
+    const peers = this.replicas.flatMap(
+      ({ instance, retired }) => (!retired && instance?.peer) || [],
+    );
+    this.route.hasToldOfDeath = false;
+    members.standIns = this.standingBy ? peers : undefined;
+    await holding(members.refresh());
+    await this.#point.until(
+      () =>
+        members.sessions.every(
+          ({ phase, ready, peer }) =>
+            phase === 'leaving' ||
+            phase === 'stopping' ||
+            ready ||
+            !peers.some(({ instance }) => instance === peer.instance),
+        ),
+      GREETING_MS,
+    );
+  }
+
+  restarted(previous: Exit, restarts: number): void {
+    if (diagnostics.restart.hasSubscribers)
+      diagnostics.restart.publish({ name: this.blueprint.name, exit: previous, restarts });
+    this.#point.emit('restart', { ...previous, restarts });
+  }
+
+  async promote(): Promise<void> {
+    if (!this.standingBy) return;
+    for (const replica of this.replicas) await replica.promote();
+    this.standingBy = false;
+    for (const replica of this.replicas) await replica.settleIn();
+  }
+
+  async stop(): Promise<void> {
+    const { route } = this;
+    // What was sent before the stop is owed an answer, also if it is still waiting here for credit.
+    if (!this.home.parent && !route.refusal) route.refuseMore(STOPPING);
+    const isSent = (): boolean =>
+      route.isClear ||
+      !route.members.sessions.some(({ phase }) => phase === 'open' || phase === 'greeting');
+    if (!isSent()) await this.#point.until(isSent, this.blueprint.instance.shutdownTimeout);
+    await this.#dismiss('stop');
+  }
+
+  kill(): Promise<void> {
+    return this.#dismiss('kill');
+  }
+
+  readonly reload = coalesced(async () => {
+    const { host, instance } = this.blueprint;
+    if (host.runIn === 'inline') {
+      throw new IpcmError(
+        'ERR_IPCM_UNSUPPORTED',
+        `Cannot reload ${instance.label}: an inline service shares its host's modules, which Node loads only once.`,
+      );
+    }
+    if (this.replicas.every(({ retired }) => retired))
+      throw errorOf(`The reload of ${instance.label}`, this.route.refusal ?? STOPPING);
+    for (const replica of this.replicas) await holding(replica.reload());
+  });
+
+  async close(): Promise<void> {
+    this.keepAlive(false);
+    if (this.home.parent) return;
+    await this.route.cleared();
+    await this.home.endpoint.flushed();
+    this.route.close(HANDLE_CLOSED);
+  }
+
+  dispose(): Promise<void> {
+    return this.stop();
+  }
+
+  keepAlive(held: boolean): void {
+    this.#hold.set(held && this.#phase === 'live');
+  }
+
+  /** What the end of the program means for it: a detached service is left to itself. */
+  async leave(): Promise<void> {
+    if (!this.blueprint.instance.detached || this.#phase === 'over') return this.stop();
+    await this.close();
+    this.#phase = 'over';
+    await Promise.all(this.replicas.map((replica) => replica.letGo()));
+    await this.home.release(true);
+  }
+
+  async #dismiss(how: 'stop' | 'kill'): Promise<void> {
+    await holding(
+      Promise.all([...this.replicas.map((replica) => replica.dismiss(how)), this.finished]),
+    );
+  }
+
+  async #conclude(): Promise<Exit> {
+    const exits = this.replicas.map((replica) => replica.lastExit);
+    const exit = exits.find(({ reason }) => reason === 'crashed') ?? exits[0]!;
+    const { route, home } = this;
+    this.#phase = 'over';
+    route.users--;
+    route.members.standIns = undefined;
+    if (home.parent) await route.members.refresh();
+    else route.close(goneBy(exit));
+    for (const undo of this.#undo) undo();
+    await home.release().catch((error) => log('Could not remove the bus:', error));
+    this.keepAlive(false);
+    this.#point.emit('exit', exit);
+    return exit;
+  }
+}

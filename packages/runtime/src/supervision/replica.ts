@@ -1,0 +1,213 @@
+import { Connection } from '../bus/connection.ts';
+import { addressOf, privateAddressOf } from '../bus/names.ts';
+import { reserve, unreserve } from '../bus/reservations.ts';
+import type { Encoded } from '../codec/codec.ts';
+import { Instance } from '../placement/instance.ts';
+import type { Launch } from '../placement/vessel.ts';
+import { deferred } from '../platform/deferred.ts';
+import { diagnostics } from '../platform/diagnostics.ts';
+import { describeExit, type Exit, exitOf } from '../platform/exit.ts';
+import { uniqueId } from '../platform/identity.ts';
+import { printable } from '../platform/report.ts';
+import type { Restart, RestartLimits } from '../service/settings.ts';
+import type { Blueprint } from './blueprint.ts';
+import type { Home } from './home.ts';
+import { type Placed, ReloadableRun } from './reloadable-run.ts';
+import type { Child, Run } from './supervision.ts';
+
+/** What the replicas of one service share. */
+export interface Family {
+  readonly blueprint: Blueprint;
+  readonly home: Home;
+  readonly launch: Launch;
+  readonly args: Encoded;
+  readonly limits: RestartLimits;
+  /** Whether the service that owns them is standing by, so that they must too. */
+  readonly standingBy: boolean;
+  /** Resolves once the route knows of an instance that has just come up. */
+  announce(): Promise<void>;
+  restarted(previous: Exit, restarts: number): void;
+}
+
+/** One slot of a service's name, which one instance after another fills. */
+export class Replica implements Child {
+  readonly label: string;
+  readonly restart: Restart;
+  readonly limits: RestartLimits;
+  readonly family: Family;
+  retired = false;
+  lastExit = exitOf('stopped');
+  readonly #finished = deferred();
+  readonly #kept: boolean;
+  #slot: number;
+  #reserved: number | undefined;
+  #launches = 0;
+  #run: ReloadableRun | undefined;
+  #retiring: Promise<void> | undefined;
+
+  constructor(family: Family, slot: number) {
+    const { name, replicas, host, isNamed } = family.blueprint;
+    this.label = replicas > 1 ? `${printable(name)} (replica ${slot})` : printable(name);
+    this.restart = host.restart;
+    this.limits = family.limits;
+    this.family = family;
+    this.#slot = slot;
+    this.#kept =
+      family.home.endpoint.site.capabilities.durable && (isNamed || host.restart !== 'temporary');
+  }
+
+  get finished(): Promise<void> {
+    return this.#finished.promise;
+  }
+
+  get instance(): Instance | undefined {
+    return this.#run?.current.instance;
+  }
+
+  launch(): Run {
+    const lastFailure =
+      this.lastExit.reason === 'crashed'
+        ? `The service ${describeExit(this.lastExit)}.`
+        : undefined;
+    const previous = this.lastExit;
+    const restarts = this.#launches++;
+    const run = new ReloadableRun(this.#place(this.family.standingBy, lastFailure), () =>
+      this.settleIn(),
+    );
+    if (restarts > 0)
+      run.started.then(
+        () => this.retired || this.family.restarted(previous, restarts),
+        () => {},
+      );
+    void run.exited.then((exit) => (this.lastExit = exit));
+    return (this.#run = run);
+  }
+
+  /** One that is between two instances needs no reload: the next loads the code anew. */
+  async reload(): Promise<void> {
+    if (this.retired || !this.#run) return;
+    const { host, instance } = this.family.blueprint;
+    // A call may take as long as its timeout, and must not fail because of a reload.
+    const limit =
+      instance.shutdownTimeout +
+      (host.timeout > 0 && host.timeout < Infinity ? host.timeout : 30_000);
+    await this.#reserve(this.#slot);
+    try {
+      await this.#run.replace(() => this.#place(true), limit);
+    } finally {
+      if (this.restart === 'temporary' || this.retired) await this.#reserve(undefined);
+    }
+  }
+
+  async promote(): Promise<void> {
+    if (!this.retired) await this.instance?.promote();
+  }
+
+  /** Ends it for good, whatever its supervisor thinks. */
+  async dismiss(how: 'stop' | 'kill'): Promise<void> {
+    this.retired = true;
+    await (how === 'stop' ? this.#run?.stop(true) : this.#run?.kill());
+    await this.retire();
+  }
+
+  retire(): Promise<void> {
+    this.retired = true;
+    return (this.#retiring ??= this.#retire());
+  }
+
+  /** Leaves a detached instance to itself. */
+  async letGo(): Promise<void> {
+    this.retired = true;
+    this.instance?.letGo();
+    await this.#reserve(undefined);
+  }
+
+  async #retire(): Promise<void> {
+    const { blueprint, home } = this.family;
+    const { site, peer } = home.endpoint;
+    await this.#run?.exited;
+    await this.#reserve(undefined);
+    if (this.#kept && !blueprint.isNamed && this.#run) {
+      // Nobody will ever ask for a name that we made up, so its mailbox goes.
+      await Connection.open(
+        site,
+        addressOf(blueprint.name, this.#slot),
+        { ...peer, hidden: true },
+        false,
+      ).then(
+        (link) => link.close(0),
+        () => {},
+      );
+    }
+    this.#finished.resolve();
+  }
+
+  /** Follows an instance's taking up of the name. */
+  async settleIn(): Promise<void> {
+    this.#slot = this.instance?.peer?.slot ?? this.#slot;
+    if (this.restart !== 'temporary' && !this.family.standingBy && !this.retired)
+      await this.#reserve(this.#slot);
+    await this.family.announce();
+  }
+
+  async #reserve(slot: number | undefined): Promise<void> {
+    const { blueprint, home } = this.family;
+    const before = this.#reserved;
+    if (before === slot) return;
+    this.#reserved = slot;
+    // Without a reservation, callers fail during a restart instead of waiting. That is all that is lost.
+    await Promise.allSettled([
+      slot !== undefined && reserve(home.endpoint, blueprint.name, slot),
+      before !== undefined && unreserve(home.endpoint, blueprint.name, before),
+    ]);
+  }
+
+  #place(standBy: boolean, lastFailure?: string): Placed {
+    const { blueprint, home, launch, args } = this.family;
+    const { name, className, location, group, host: settings } = blueprint;
+    const { endpoint, parent } = home;
+    const { instance: owner, at } = endpoint.contact;
+    const facts = {
+      className,
+      runIn: settings.runIn,
+      owner: { instance: owner, at },
+      parent: parent?.endpoint.name,
+      group,
+      restarts: this.#launches - 1,
+      startedAt: Date.now(),
+    };
+    const plan = {
+      name,
+      instance: uniqueId(),
+      slot: this.#slot,
+      kept: this.#kept,
+      standBy,
+      facts,
+      settings,
+      lastFailure,
+    };
+    const instance = new Instance(
+      launch,
+      { kind: 'service', location, args, pass: endpoint.site.pass(), plan },
+      blueprint.instance,
+    );
+    instance.onLastWords = (frame) => endpoint.salvage(frame);
+    const follow = async (): Promise<Exit> => {
+      const isUp = await instance.started.then(
+        () => true,
+        () => false,
+      );
+      const about = { name, replica: plan.slot, runIn: settings.runIn, pid: instance.pid };
+      if (isUp && diagnostics.start.hasSubscribers) diagnostics.start.publish(about);
+      await endpoint.roster.follow(
+        instance.peer ?? { instance: plan.instance, at: privateAddressOf(plan.instance) },
+        instance.exited,
+      );
+      const exit = await instance.exited;
+      if (isUp && diagnostics.exit.hasSubscribers) diagnostics.exit.publish({ ...about, exit });
+      if (isUp) parent?.childEnded(instance.pid, exit);
+      return exit;
+    };
+    return { instance, departed: follow() };
+  }
+}

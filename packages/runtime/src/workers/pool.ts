@@ -1,0 +1,171 @@
+import { hasCode, IpcmError } from '@ipcm/protocol-base';
+import type { Piscina } from 'piscina';
+import { unwatchSignal, watchSignal } from '../calls/abort-signals.ts';
+import { settingRules } from '../calls/handle.ts';
+import { methodProxy } from '../calls/proxy.ts';
+import type { CallSettings } from '../calls/types.ts';
+import type { Encoded, Rich } from '../codec/codec.ts';
+import { freeze, thaw, thawThrown } from '../placement/orders.ts';
+import { clock, limitOf } from '../platform/clock.ts';
+import { entryPoints } from '../platform/entry-points.ts';
+import { holding } from '../platform/keep-alive.ts';
+import { fileOf, moduleUrlOf } from '../platform/modules.ts';
+import { threadFlags } from '../platform/node-flags.ts';
+import { checkOptions, is, rule } from '../platform/options.ts';
+import { log, printable, summaryOf } from '../platform/report.ts';
+import type { Parent, Pool, PoolOptions } from '../service/offspring.ts';
+
+export interface Task {
+  readonly module: string;
+  readonly name: string;
+  readonly args: Encoded;
+}
+
+export type Outcome = { result: Encoded } | { error: Rich; whileLoading: string | undefined };
+
+const poolRules = {
+  minThreads: is.count(0),
+  maxThreads: is.count(1),
+  idleTimeout: is.milliseconds,
+  maxQueue: rule(
+    "a whole number or 'auto'",
+    (value) => value === 'auto' || is.count(0).accepts(value),
+  ),
+  concurrentTasksPerWorker: is.count(1),
+  atomics: is.oneOf('sync', 'async', 'disabled'),
+  resourceLimits: is.object,
+  argv: is.array,
+  execArgv: is.array,
+  env: is.object,
+  workerData: rule('anything', () => true),
+  taskQueue: is.object,
+  niceIncrement: is.count(0),
+  trackUnmanagedFds: is.boolean,
+  closeTimeout: is.milliseconds,
+  recordTiming: is.boolean,
+  loadBalancer: is.function,
+  workerHistogram: is.boolean,
+  stricterFIFO: is.boolean,
+} satisfies Record<keyof PoolOptions, unknown>;
+
+/** A piscina pool whose tasks take and give the same values as a service's calls. */
+class ThreadPool {
+  readonly #parent: Parent;
+  readonly #module: string;
+  readonly #threads: Promise<Piscina>;
+  readonly #leave: () => void;
+  /** piscina cancels a task by ending its thread, so such a task cannot share one. */
+  readonly #sharesThreads: boolean;
+  #closing: Promise<void> | undefined;
+
+  constructor(parent: Parent, module: string, options: PoolOptions) {
+    this.#parent = parent;
+    this.#module = module;
+    this.#sharesThreads = (options.concurrentTasksPerWorker ?? 1) > 1;
+    this.#threads = import('piscina').then(({ Piscina }) => {
+      const threads = new Piscina({
+        ...threadFlags(),
+        ...(options as object),
+        filename: entryPoints.pool.href,
+      });
+      return threads.on('error', (error) =>
+        log(`A thread of the pool for ${fileOf(module)} has died between tasks:`, error),
+      );
+    });
+    // Each task gives the error, if the pool could not be made.
+    this.#threads.catch(() => {});
+    this.#leave = parent.offspring.add({ stop: () => this.close(), kill: () => this.close() });
+  }
+
+  view(settings: CallSettings): Pool {
+    const { timeout, signal } = settingRules;
+    return {
+      call: methodProxy(
+        'call pool',
+        (name) =>
+          (...args) =>
+            holding(this.#run(name, args, settings)),
+      ),
+      with: (more) =>
+        this.view({ ...settings, ...checkOptions('with', more, { timeout, signal }) }),
+      close: () => this.close(),
+    };
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= holding(
+      this.#threads
+        .then(
+          (threads) => threads.destroy(),
+          () => {},
+        )
+        .finally(this.#leave),
+    ));
+  }
+
+  async #run(
+    name: string,
+    args: unknown[],
+    { timeout = 0, signal }: CallSettings,
+  ): Promise<unknown> {
+    const subject = `The task ${printable(name)}`;
+    const task: Task = { module: this.#module, name, args: freeze(args, 'args') };
+    const signals = [signal, this.#parent.signal()].filter((each) => each !== undefined);
+    for (const each of signals) each.throwIfAborted();
+    const controller = new AbortController();
+    const late = (): void =>
+      controller.abort(
+        new IpcmError('ERR_IPCM_TIMEOUT', `${subject} did not finish within ${timeout} ms.`),
+      );
+    const timer = limitOf(timeout) === Infinity ? undefined : clock.after(timeout, late);
+    for (const each of signals) watchSignal(each, controller);
+    let outcome: Outcome;
+    try {
+      const threads = await this.#threads;
+      controller.signal.throwIfAborted();
+      if (this.#closing) throw new Error('the pool is closed');
+      const running = threads.run(task, {
+        signal:
+          this.#sharesThreads || (signals.length === 0 && !timer) ? undefined : controller.signal,
+      });
+      outcome = await Promise.race([
+        running,
+        new Promise<never>((_, reject) => controller.signal.addEventListener('abort', reject)),
+      ]);
+    } catch (cause) {
+      controller.signal.throwIfAborted();
+      if (this.#closing)
+        throw new IpcmError('ERR_IPCM_STOPPING', `${subject} failed: the pool is closed.`);
+      const code = /queue is at limit|No task queue/.test(summaryOf(cause))
+        ? 'ERR_IPCM_MAILBOX_FULL'
+        : cause instanceof RangeError
+          ? 'ERR_IPCM_BAD_OPTION'
+          : 'ERR_IPCM_PEER_GONE';
+      throw new IpcmError(code, `${subject} failed: ${summaryOf(cause)}`, { cause });
+    } finally {
+      clock.cancel(timer);
+      for (const each of signals) unwatchSignal(each, controller);
+    }
+    if ('result' in outcome) return thaw(outcome.result);
+    const cause = thawThrown(outcome.error);
+    if (!outcome.whileLoading) throw cause;
+    const code = hasCode(cause, 'ERR_IPCM_NO_SUCH_METHOD')
+      ? 'ERR_IPCM_NO_SUCH_METHOD'
+      : 'ERR_IPCM_START_FAILED';
+    throw new IpcmError(code, `${subject} failed: ${outcome.whileLoading}: ${summaryOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+export function startPool(
+  parent: Parent,
+  module: string | URL,
+  options: PoolOptions | undefined,
+): Pool {
+  return new ThreadPool(
+    parent,
+    moduleUrlOf(module, "A pool's module"),
+    checkOptions('ctx.pool', options, poolRules),
+  ).view({});
+}
