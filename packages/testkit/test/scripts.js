@@ -17,7 +17,14 @@ const PRELUDE =
 export async function execute(command, args, { cwd, env, encoding } = {}) {
   const child = spawn(command, args, {
     cwd,
-    env: { ...process.env, IPCM_HARNESS: '', IPCM_FORMATTER: '', ...env },
+    // Reading extra certificates can take Node longer than all the rest of its start.
+    env: {
+      ...process.env,
+      NODE_EXTRA_CA_CERTS: undefined,
+      IPCM_HARNESS: '',
+      IPCM_FORMATTER: '',
+      ...env,
+    },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const [stdout, stderr, [code]] = await Promise.all([

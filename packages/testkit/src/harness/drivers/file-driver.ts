@@ -49,8 +49,7 @@ export default class FileDriver extends Driver {
   send(hubId: string, event: HarnessEvent, global = false): void {
     const line = `${seal(event)}\n`;
     if (global) {
-      const logs = readdirSync(this.settings).filter((file) => file.endsWith(SUFFIX));
-      for (const file of logs) append(join(this.settings, file), line);
+      for (const id of this.hubIds()) append(this.#pathOf(id), line);
     } else if (!append(this.#pathOf(hubId), line)) {
       this.abort(`The hub ${hubId} is gone, and cannot take ${JSON.stringify(event)}`);
     }
@@ -67,6 +66,12 @@ export default class FileDriver extends Driver {
     } catch (error) {
       this.abort((error as Error).message);
     }
+  }
+
+  /** The hubs of every process and thread. */
+  hubIds(): string[] {
+    const logs = readdirSync(this.settings).filter((file) => file.endsWith(SUFFIX));
+    return logs.map((file) => decodeURIComponent(file.slice(0, -SUFFIX.length)));
   }
 
   #logOf(hubId: string): Log {

@@ -1,0 +1,6 @@
+export { Clumsy, Echo, Outer } from './answering.ts';
+export { Ledger, Sender } from './sending.ts';
+export { BusOwner, Foreman, Hooked } from './hosting.ts';
+
+// Lets a case check that the caller of `start({ module, export })` never loaded this module.
+Object.assign(globalThis, { [Symbol.for('ipcm.testkit.services')]: true });
