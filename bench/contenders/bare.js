@@ -1,0 +1,32 @@
+import { on, once } from 'node:events';
+import { launch } from './launch.js';
+import { pendingCalls } from './pending.js';
+
+function openEcho(settings) {
+  const { port, post, pid, close } = launch(settings.echo ?? `${settings.runIn}-echo`, settings);
+  const { call, settle } = pendingCalls(post);
+  port.on('message', settle);
+  return { pid, close, echo: call };
+}
+
+function openSink(settings) {
+  const { port, post, pid, close } = launch('bare-sink', settings);
+  return {
+    pid,
+    close,
+    cast: post,
+    async tally() {
+      post({ ask: 'tally' });
+      return (await once(port, 'message'))[0];
+    },
+    stream(payload, count) {
+      const messages = on(port, 'message');
+      post({ ask: 'items', payload, count });
+      // An async generator would add several promises to each item.
+      const unwrap = ({ value: [item] }) => (item === 'end' ? messages.return() : { value: item });
+      return { [Symbol.asyncIterator]: () => ({ next: () => messages.next().then(unwrap) }) };
+    },
+  };
+}
+
+export const open = (settings) => (settings.service === 'Sink' ? openSink : openEcho)(settings);

@@ -1,0 +1,41 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Service } from '@ipcm/runtime';
+import { payloads } from '../../payloads.js';
+
+const CASTS_BETWEEN_PAUSES = 200;
+const { matches } = payloads.small();
+
+export class Sink extends Service {
+  static module = import.meta.url;
+  #taken = 0;
+  #began;
+
+  on_start() {
+    this.#began = performance.now();
+  }
+
+  take(value) {
+    // After one wrong value, the tally stays wrong.
+    this.#taken = matches(value, this.#taken) ? this.#taken + 1 : NaN;
+  }
+
+  tally() {
+    return this.#taken;
+  }
+
+  age() {
+    return performance.now() - this.#began;
+  }
+
+  *items(payload, count) {
+    const { make } = payloads[payload]();
+    for (let id = 0; id < count; id++) yield make(id);
+  }
+}
+
+export class SlowSink extends Sink {
+  take(value) {
+    super.take(value);
+    if (value.id % CASTS_BETWEEN_PAUSES === 0) return sleep(1);
+  }
+}

@@ -1,0 +1,32 @@
+import { attach, spawnBus, start } from '@ipcm/runtime';
+
+const files = { Echo: 'ipcm-echo', Busy: 'ipcm-busy', Sink: 'ipcm-sinks', SlowSink: 'ipcm-sinks' };
+
+export function locationOf(service) {
+  return { module: new URL(`far/${files[service]}.js`, import.meta.url).href, export: service };
+}
+
+/** A bus that meets no other on its server. */
+export function openBus({ protocol, url, options }) {
+  return spawnBus({ protocol, route: url, options, name: `bench${process.pid}` });
+}
+
+export async function open(settings) {
+  const { service = 'Echo', runIn, protocol, restart, url, address } = settings;
+  const bus = url && (await openBus(settings));
+  const handle = address
+    ? await attach(address.info, address.name)
+    : await start(locationOf(service), { runIn, restart, ...(bus ? { bus } : { protocol }) });
+  return {
+    pid: handle.servicePid,
+    address: { info: handle.info, name: handle.name },
+    echo: (value) => handle.call.echo(value),
+    cast: (value) => handle.cast.take(value),
+    tally: () => handle.call.tally(),
+    stream: (payload, count) => handle.stream.items(payload, count),
+    async close() {
+      await (address ? handle.close() : handle.stop());
+      await bus?.shutdown({ destroy: true });
+    },
+  };
+}

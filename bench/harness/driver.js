@@ -1,0 +1,56 @@
+import { fork } from 'node:child_process';
+
+const STEP_LIMIT_MS = 90_000;
+
+/** A process that runs one contender, so that no other shares its heap or its compiled code. */
+export class Driver {
+  #child = fork(new URL('driver-main.js', import.meta.url), {
+    serialization: 'advanced',
+    // Whatever a contender prints must stay out of the report.
+    stdio: ['ignore', process.stderr, process.stderr, 'ipc'],
+  });
+  #step;
+  #exited = new Promise((resolve) => this.#child.on('exit', resolve));
+
+  constructor() {
+    const fail = (error) => this.#step?.reject(error);
+    this.#child
+      .on('message', ({ value, error }) => (error ? fail(error) : this.#step.resolve(value)))
+      .on('exit', (code, signal) => fail(new Error(`Its process ended with ${signal ?? code}.`)))
+      .on('error', fail);
+  }
+
+  get pid() {
+    return this.#child.pid;
+  }
+
+  prepare(entry) {
+    return this.#ask('prepare', entry);
+  }
+
+  /** Gives one figure for each measure. */
+  round(ms) {
+    return this.#ask('round', ms);
+  }
+
+  async close() {
+    await this.#ask('close');
+    this.#child.disconnect();
+    await this.#exited;
+  }
+
+  async kill() {
+    this.#child.kill('SIGKILL');
+    await this.#exited;
+  }
+
+  #ask(step, argument) {
+    let timer;
+    return new Promise((resolve, reject) => {
+      const late = () => reject(new Error(`Its ${step} step took over ${STEP_LIMIT_MS} ms.`));
+      timer = setTimeout(late, STEP_LIMIT_MS);
+      this.#step = { resolve, reject };
+      this.#child.send({ step, argument });
+    }).finally(() => clearTimeout(timer));
+  }
+}

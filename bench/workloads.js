@@ -1,0 +1,174 @@
+import { availableParallelism } from 'node:os';
+
+// A workload names a file of trials/, which gets its other fields, and lists contenders. A listing
+// `{ of, as, ...fields }` runs the contender `of` under the name `as`, with those fields changed.
+//
+//   long      left out of a quick run
+//   fresh     new processes for each round, and no warm-up: peak memory cannot be taken twice
+//   together  the contenders run at the same time
+
+const inProcesses = ['ipcm-process', 'fork-json', 'fork-advanced'];
+const inThreads = ['ipcm-thread', 'ipcm-shared-memory', 'postMessage'];
+const processLibraries = ['birpc-process', 'node-ipc', 'workerpool-process'];
+const threadLibraries = ['piscina', 'tinypool', 'workerpool-thread', 'comlink', 'birpc-thread'];
+const ipcmOn = (...protocols) => protocols.map((protocol) => `ipcm-${protocol}`);
+
+export const databases = ['sqlite', 'postgres', 'mysql'];
+export const durable = ipcmOn('message-files', ...databases, 'redis', 'jetstream');
+export const protocols = [...ipcmOn('memory', 'shared-memory', 'atomic-pipe', 'nats'), ...durable];
+
+const calls = (name, title, fields, contenders) => ({
+  name,
+  title,
+  trial: 'calls',
+  ...fields,
+  contenders,
+});
+
+/** The same work with one call in flight, and with 256. */
+const bothLoads = (name, title, fields, contenders) =>
+  [1, 256].map((inFlight) =>
+    calls(
+      `${name}-${inFlight}`,
+      `${title}, ${inFlight} in flight`,
+      { ...fields, inFlight },
+      contenders,
+    ),
+  );
+
+const withTenth = (of, count) => [
+  { of, count },
+  { of, as: `${of}-tenth`, count: Math.round(count / 10) },
+];
+
+const crowdsOf = (of) => [10, 100].map((services) => ({ of, as: `${of}-${services}`, services }));
+
+const measuresPeaks = { long: true, fresh: true, rounds: 3 };
+const threads = 4 * availableParallelism();
+const crowded = { services: threads, inFlight: threads, warmUpMs: 1000 };
+
+export const workloads = [
+  ...bothLoads('process', 'A six-field object to a process', { rounds: 7 }, [
+    ...inProcesses,
+    ...processLibraries,
+  ]),
+  ...bothLoads('thread', 'A six-field object to a thread', {}, [...inThreads, ...threadLibraries]),
+  calls(
+    'rich',
+    'Date, BigInt, Set, Map and RegExp, 256 in flight',
+    { payload: 'rich', inFlight: 256 },
+    ['ipcm-process', 'fork-advanced', 'ipcm-thread', 'postMessage'],
+  ),
+  calls('json', '64 KiB of JSON, 1 in flight', { payload: 'json64KiB' }, [
+    ...inProcesses,
+    ...inThreads,
+  ]),
+  calls('buffer', 'A 1 MiB Buffer there and back, 1 in flight', { payload: 'buffer1MiB' }, [
+    'ipcm-process',
+    'fork-advanced',
+    ...inThreads,
+    'postMessage-transfer',
+  ]),
+  {
+    name: 'casts',
+    title: 'Six-field objects with no reply',
+    trial: 'casts',
+    contenders: ['ipcm-process', 'fork-json', 'ipcm-thread', 'postMessage'],
+  },
+  {
+    name: 'stream',
+    title: 'A stream of six-field objects',
+    trial: 'stream',
+    contenders: ['ipcm-process', 'fork-json', 'ipcm-thread', 'postMessage'],
+  },
+  {
+    name: 'callers',
+    title: 'Eight processes call one service, 32 in flight each',
+    trial: 'callers',
+    callers: 8,
+    inFlight: 32,
+    warmUpMs: 2000,
+    roundMs: 400,
+    long: true,
+    contenders: ['ipcm-process', 'node-ipc'],
+  },
+  calls('crowded-echo', 'Four threads for each core, a call in flight to each', crowded, inThreads),
+  calls('crowded-busy', 'The same, and each call hashes 128 KiB', { ...crowded, service: 'Busy' }, [
+    'ipcm-thread',
+    'ipcm-shared-memory',
+  ]),
+  {
+    name: 'start',
+    title: 'From a start, or a SIGKILL, to the first reply',
+    trial: 'start',
+    contenders: [
+      'ipcm-process',
+      { of: 'ipcm-process', as: 'ipcm-second-process', beside: 1 },
+      { of: 'ipcm-process', as: 'ipcm-killed-process', killed: true },
+      'fork-json',
+      'ipcm-thread',
+      'postMessage',
+    ],
+  },
+  {
+    name: 'services',
+    title: '10 and 100 processes, 256 calls in flight to ten of them, then to all',
+    trial: 'crowd',
+    inFlight: 256,
+    warmUpMs: 1500,
+    long: true,
+    contenders: [...crowdsOf('ipcm-process'), ...crowdsOf('fork-json')],
+  },
+  {
+    name: 'flood-casts',
+    title: 'A million awaited casts into a slow service',
+    trial: 'flood',
+    flood: 'casts',
+    ...measuresPeaks,
+    contenders: withTenth('ipcm-process', 1_000_000),
+  },
+  {
+    name: 'flood-stream',
+    title: 'A 1 GiB stream of 64 KiB Buffers into a slow reader',
+    trial: 'flood',
+    flood: 'stream',
+    ...measuresPeaks,
+    contenders: withTenth('ipcm-process', 2 ** 14),
+  },
+  ...bothLoads('local', 'The other protocols of one host', {}, [
+    ...ipcmOn('memory', 'atomic-pipe', 'message-files'),
+    'fork-json',
+  ]),
+  ...bothLoads('brokers', 'Through NATS and Redis', { warmUpMs: 750 }, [
+    ...ipcmOn('nats', 'jetstream'),
+    'moleculer-nats',
+    'ipcm-redis',
+    'moleculer-redis',
+  ]),
+  calls('sql-1', 'Through a database, 1 in flight', { long: true }, ipcmOn(...databases)),
+  calls(
+    'sql-256',
+    'Through a database, 256 in flight, beside a loop of inserts',
+    { inFlight: 256 },
+    databases.flatMap((name) => [`ipcm-${name}`, { of: `${name}-inserts`, inFlight: 1 }]),
+  ),
+  {
+    name: 'drain',
+    title: 'A backlog of 100,000 casts',
+    trial: 'drain',
+    ...measuresPeaks,
+    contenders: durable.flatMap((name) => withTenth(name, 100_000)),
+  },
+  {
+    name: 'idle',
+    title: 'A service with nothing to do',
+    trial: 'idle',
+    together: true,
+    long: true,
+    rounds: 3,
+    // Long enough to hold a renewal of a lease.
+    roundMs: 4000,
+    warmUpMs: 2000,
+    contenders: ['ipcm-process', 'fork-json', 'ipcm-thread', ...protocols],
+  },
+];
