@@ -4,13 +4,17 @@ import { real } from './clock.ts';
 const QUIET_MS = 5000;
 const recent = new Map<string, { at: number; skipped: number }>();
 
-/** A name as it may go into a log or a terminal: no control character, and no endless line. */
-export function printable(name: string): string {
-  const text = name.length > 80 ? `${name.slice(0, 80)}…` : name;
+/** Spells out, as JSON would, each character that a terminal would obey rather than show. */
+export function escaped(text: string): string {
   return text.replace(
     /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
+}
+
+/** A name as it may go into a log or a terminal: no control character, and no endless line. */
+export function printable(name: string): string {
+  return escaped(name.length > 80 ? `${name.slice(0, 80)}…` : name);
 }
 
 /** What was thrown, in one line. */
