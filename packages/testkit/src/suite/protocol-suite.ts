@@ -1,5 +1,5 @@
 import type { Protocol } from '@ipcm/protocol-base';
-import * as cases from './cases/index.ts';
+import { caseFiles } from './cases/index.ts';
 import type { SuiteOptions } from './runner/job.ts';
 import { registerWithMocha, reportToHarness, type SuiteResult } from './runner/report.ts';
 
@@ -34,7 +34,7 @@ export class ProtocolSuite {
   }
 }
 
-Object.assign(ProtocolSuite.prototype, cases);
+Object.assign(ProtocolSuite.prototype, ...Object.values(caseFiles));
 
 /**
  * Runs each case in a process of its own, and reports it to the harness as one result. `protocol` is

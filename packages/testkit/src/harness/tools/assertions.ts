@@ -1,4 +1,3 @@
-import { AssertionError } from 'node:assert';
 import { createRequire } from 'node:module';
 import { stripVTControlCharacters } from 'node:util';
 import { context } from '../context.ts';
@@ -37,6 +36,7 @@ export function is(
   // Loaded here, so that a child which never compares does not pay for it.
   const { util } = require('chai') as { util: { eql(a: unknown, b: unknown): boolean } };
   if (util.eql(got, expected)) return ctx.ok(true, name);
+  const { AssertionError } = process.getBuiltinModule('node:assert');
   const { message } = new AssertionError({ actual: got, expected, operator: 'deepStrictEqual' });
   return ctx.ok(false, name, stripVTControlCharacters(message).trimEnd(), ...diagnostics);
 }

@@ -10,6 +10,8 @@ import { BrokenRule, Skipped, Trial } from '../trial.ts';
 import type { Job } from './job.ts';
 import { importProtocol, urlOf } from './protocol-module.ts';
 
+type Cases = Record<string, (trial: Trial) => unknown>;
+
 const [name, eventsFile] = process.argv.slice(2) as [string, string];
 const job: Job = deserialize(await buffer(process.stdin));
 joinRun();
@@ -42,12 +44,16 @@ async function run(): Promise<void> {
   } catch (error) {
     trial.skip(`${trial.protocol.name} is not viable here: ${(error as Error).message}`);
   }
-  const exported = Object.values<{ name?: string }>(await import(urlOf(job.suite.module)));
+  const builtIn = job.builtIn[name];
+  const cases: Cases = builtIn ? await import(builtIn) : await newSuite();
+  await cases[name]!(trial);
+}
+
+async function newSuite(): Promise<Cases> {
+  const exported = Object.values<new () => Cases>(await import(urlOf(job.suite.module)));
   const Suite = exported.find((value) => value?.name === job.suite.name);
-  if (!Suite) {
-    throw new Error(`Export ${job.suite.name}, and give it \`static module = import.meta.url\`.`);
-  }
-  await new (Suite as new () => Record<string, (trial: Trial) => unknown>)()[name]!(trial);
+  if (Suite) return new Suite();
+  throw new Error(`Export ${job.suite.name}, and give it \`static module = import.meta.url\`.`);
 }
 
 function report(error: unknown): void {

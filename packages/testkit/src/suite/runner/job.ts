@@ -1,4 +1,5 @@
 import type { Protocol } from '@ipcm/protocol-base';
+import { moduleOfCase } from '../cases/index.ts';
 import { badOption } from './bad-option.ts';
 import { moduleOf } from './protocol-module.ts';
 
@@ -22,12 +23,15 @@ export interface SuiteOptions {
 export interface SuiteClass {
   readonly name: string;
   readonly module: string;
+  readonly prototype: object;
   tests(): string[];
 }
 
 /** What a case's process is told. It may hold a password, so it travels by stdin. */
 export interface Job {
   readonly suite: { module: string; name: string };
+  /** The module of each built-in case, which loads faster than the whole suite. */
+  readonly builtIn: Record<string, string | undefined>;
   readonly protocol: string;
   readonly route: string | undefined;
   readonly options: Record<string, unknown>;
@@ -66,6 +70,9 @@ export async function prepareJob(
   const { route, options = {}, timeout = 60_000 } = settings;
   const job = {
     suite: { module: suite.module, name: suite.name },
+    builtIn: Object.fromEntries(
+      suite.tests().map((name) => [name, moduleOfCase(name, Reflect.get(suite.prototype, name))]),
+    ),
     protocol: await moduleOf(protocol),
     route: typeof route === 'function' ? await route() : route,
     options: typeof options === 'function' ? await options() : options,
