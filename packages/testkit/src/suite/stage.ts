@@ -58,8 +58,11 @@ export class Stage {
       processes: runIn === 'process',
     };
     if (has[capability]) return this;
+    const isScope = capability === 'threads' || capability === 'processes';
     this.#trial.skip(
-      `needs a protocol with ${capability === 'durable' ? 'durable mail' : capability}`,
+      isScope
+        ? `needs a scope that reaches other ${capability}`
+        : `needs the capability ${capability}`,
     );
   }
 

@@ -39,6 +39,7 @@ describe('the suite can fail', () => {
     ['ignores-acks', 'test_link_take_and_ack', 'exactly the unacknowledged frames come again'],
     ['removes-on-take', 'test_link_durable_mail', 'unacknowledged mail survives'],
     ['redelivers-backwards', 'test_link_take_and_ack', 'come again, in their order'],
+    ['forgets-bookmarks', 'test_durable_redelivery', 'attempt counts the tries'],
   ];
 
   it('passes the wrapped protocol without a fault', async () => {

@@ -19,7 +19,7 @@ async function openLedger(
   journal: Journal;
   start(options?: StartOptions, on?: Stage): Promise<Handle<Ledger>>;
 }> {
-  const stage = (await Stage.open(trial, busOptions)).needs('durable');
+  const stage = (await Stage.open(trial, busOptions)).needs('durable').needs('processes');
   const journal = stage.journal();
   const start = (options?: StartOptions, on = stage): Promise<Handle<Ledger>> =>
     on.start('Ledger', { name: 'ledger', args: [journal.path], ...options });

@@ -1,5 +1,4 @@
 import { is, ok } from '../../harness/tools/assertions.ts';
-import type { Echo } from '../services/answering.ts';
 import { codeOf } from '../rejection.ts';
 import { Stage } from '../stage.ts';
 import type { Trial } from '../trial.ts';
@@ -90,13 +89,19 @@ export async function test_child_pid_under_wrapper(trial: Trial): Promise<void> 
 
 export async function test_killed_peer(trial: Trial): Promise<void> {
   const stage = (await Stage.open(trial)).needs('threads');
-  const [[witness], echo] = await Promise.all([stage.connect('witness'), stage.start('Echo')]);
-  // A handle that did not launch the service learns of its death only from the protocol.
-  await using stranger = await stage.ipcm.attach<Echo>(stage.bus, echo.name);
-  const call = codeOf(() => stranger.with({ timeout: 0 }).call.hang('witness'));
+  // Unlike the victim's starter, another service learns of its death only from the protocol.
+  const [[witness], victim, caller] = await Promise.all([
+    stage.connect('witness'),
+    stage.start('Echo'),
+    stage.start('Echo', { runIn: 'inline', timeout: 0 }),
+  ]);
+  const call = caller.call.callHanging(victim.name, 'witness');
   await stage.receive(witness, 1);
-  await echo.kill();
+  await victim.kill();
   const rule = 'Inbox.peersChanged: the death of a holder is reported, and open calls reject';
   is(await trial.within(rule, call), 'ERR_IPCM_PEER_GONE', rule);
-  is(await witness.peerActive(echo.name), false, 'Link.peers: a dead holder is not active');
+  await trial.until(
+    'Link.peers: a dead holder is not active',
+    async () => !(await witness.peerActive(victim.name)),
+  );
 }

@@ -2,10 +2,11 @@
 import { appendFileSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { deserialize } from 'node:v8';
+import { failure } from '../../harness/event.ts';
 import { setFormatter } from '../../harness/formatters/choice.ts';
 import { joinRun, setWaitLimit } from '../../harness/state.ts';
-import { fail } from '../../harness/tools/assertions.ts';
-import { doneTesting, skipAll } from '../../harness/tools/flow.ts';
+import { textOf } from '../../harness/text.ts';
+import { skipAll } from '../../harness/tools/flow.ts';
 import { BrokenRule, Skipped, Trial } from '../trial.ts';
 import type { Job } from './job.ts';
 import { importProtocol, urlOf } from './protocol-module.ts';
@@ -14,7 +15,7 @@ type Cases = Record<string, (trial: Trial) => unknown>;
 
 const [name, eventsFile] = process.argv.slice(2) as [string, string];
 const job: Job = deserialize(await buffer(process.stdin));
-joinRun();
+const { session, root } = joinRun();
 setFormatter({
   name: 'case',
   write: (event) => appendFileSync(eventsFile, `${JSON.stringify(event)}\n`),
@@ -36,7 +37,8 @@ if (skipped !== undefined) skipAll(skipped);
 
 setTimeout(reportLeak, trial.patience).unref();
 setWaitLimit(trial.patience / 2);
-process.once('beforeExit', () => void doneTesting());
+// Only now, so that a case whose process exits early is left without a plan, and fails.
+root!.hub.planImplied = true;
 
 async function run(): Promise<void> {
   try {
@@ -59,12 +61,17 @@ async function newSuite(): Promise<Cases> {
 function report(error: unknown): void {
   if (error instanceof Skipped) skipped = error.message;
   else if (error instanceof BrokenRule) fail(error.rule, error.message);
-  else fail('Nothing throws', error);
+  else fail('Nothing throws', textOf(error));
+}
+
+// Without a file and line, which would only point here.
+function fail(rule: string, detail: string): void {
+  root!.hub.send(failure(rule, detail));
 }
 
 function reportLeak(): void {
   const open = process.getActiveResourcesInfo().join(', ');
   fail('Link.close, Protocol.unspawn: nothing keeps the process alive afterwards', `Open: ${open}`);
-  joinRun().session.children.kill();
-  void doneTesting().then(() => process.exit());
+  session.children.kill();
+  process.exit();
 }

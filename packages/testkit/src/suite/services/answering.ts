@@ -48,6 +48,14 @@ export class Echo extends Service {
     await this.ctx.client.send(witness, 'hanging');
     return new Promise(() => {});
   }
+
+  /** Gives the code of the error with which that call fails in another service. */
+  callHanging(name: string, witness: string): Promise<string> {
+    return this.ctx
+      .peer<Echo>(name)
+      .call.hang(witness)
+      .catch((error) => error.code);
+  }
 }
 
 export class Outer extends Service {
