@@ -1,5 +1,5 @@
 import { rmSync } from 'node:fs';
-import { IpcmError } from '@ipcm/protocol-base';
+import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { KnownPeer } from '../bus/peer-record.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { afterPoll, clock, real, type Timer } from '../platform/clock.ts';
@@ -201,10 +201,12 @@ export class Instance {
       reason === 'crashed'
         ? `${said?.whileLoading ? `${said.whileLoading}: ` : ''}${summaryOf(error)}`
         : `it ${describeExit(exit)} before it was ready.`;
+    // The one failure that a caller is likely to expect, and to act on.
+    const lostName = hasCode(error, 'ERR_IPCM_NAME_TAKEN') && !(error as Error).cause;
     for (const step of [this.#started, this.#promoted]) {
       step.reject(
         new IpcmError(
-          'ERR_IPCM_START_FAILED',
+          lostName ? 'ERR_IPCM_NAME_TAKEN' : 'ERR_IPCM_START_FAILED',
           `Cannot start ${this.#settings.label}: ${why}`,
           reason === 'crashed' ? { cause: error } : undefined,
         ),

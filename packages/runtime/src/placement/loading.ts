@@ -20,6 +20,11 @@ function depthOf(Class: object): number {
 
 /** Where the child finds what was given to `start`. Inline, a class needs no module. */
 export function locate(service: unknown, inline: boolean): ClassLocation {
+  if (isObject(service) && isServiceClass(service.constructor)) {
+    throw badOption(
+      `Give the class itself, as in start(${service.constructor.name}, { args }), not an instance.`,
+    );
+  }
   if (isObject(service)) {
     const { module, export: name = 'default' } = checkOptions(
       'A service given as { module, export }',

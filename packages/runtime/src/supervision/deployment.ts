@@ -39,6 +39,8 @@ export class Deployment implements Family, Lifecycle {
   /** The same as `exited`, without counting as a look at it. */
   readonly finished: Promise<Exit>;
   standingBy: boolean;
+  /** Set once it has been told to stop, or killed. */
+  dismissed = false;
   readonly #point: ContactPoint;
   readonly #hold = new Hold();
   readonly #undo: (() => void)[];
@@ -200,6 +202,7 @@ export class Deployment implements Family, Lifecycle {
   }
 
   async #dismiss(how: 'stop' | 'kill'): Promise<void> {
+    this.dismissed = true;
     await holding(
       Promise.all([...this.replicas.map((replica) => replica.dismiss(how)), this.finished]),
     );

@@ -1,3 +1,4 @@
+import { IpcmError } from '@ipcm/protocol-base';
 import type { Handle } from '../calls/handle.ts';
 import { refuseSecondRun } from '../placement/loading.ts';
 import { holding } from '../platform/keep-alive.ts';
@@ -60,6 +61,12 @@ export async function startService(
   belong(dependant, parent, [deployment.home], deployment.finished);
   try {
     await supervision.started;
+    if (deployment.dismissed) {
+      throw new IpcmError(
+        'ERR_IPCM_START_FAILED',
+        `Cannot start ${blueprint.instance.label}: it was stopped before it was ready.`,
+      );
+    }
   } catch (error) {
     await deployment.finished;
     throw error;

@@ -12,7 +12,12 @@ inEach(PLACEMENTS, 'attach', (stage) => {
   it('reaches a service that runs, and leaves it running when it closes', async () => {
     const owner = await stage.start(Probe, { bus, name: 'p' });
     const handle = await attach(bus.info, 'p');
-    expect([await handle.ready(), await handle.call.echo(1), handle.childPid, handle.servicePid]).to.eql([true, 1, undefined, owner.servicePid]);
+    expect([
+      await handle.ready(),
+      await handle.call.echo(1),
+      handle.childPid,
+      handle.servicePid,
+    ]).to.eql([true, 1, undefined, owner.servicePid]);
     await handle.close();
     await expectCode(handle.call.echo(1), 'CLOSED');
     expect([await handle.ready(), await owner.call.echo(2)]).to.eql([false, 2]);
@@ -20,12 +25,19 @@ inEach(PLACEMENTS, 'attach', (stage) => {
 
   it('refuses a name that is not there, unless told to wait for it', async () => {
     await expectCode(attach(bus, 'p'), 'NO_SUCH_PEER', /Attaching to p/);
-    const [handle] = await Promise.all([attach(bus, 'p', { startTimeout: 0 }), stage.start(Probe, { bus, name: 'p' })]);
+    const [handle] = await Promise.all([
+      attach(bus, 'p', { startTimeout: 0 }),
+      stage.start(Probe, { bus, name: 'p' }),
+    ]);
     expect(await handle.call.echo(1)).to.equal(1);
   });
 
   it('is not ready during on_start, and holds calls until it is', async () => {
-    const starting = stage.start(Probe, { bus, name: 'p', args: [stage.journal, { startGate: stage.path('gate') }] });
+    const starting = stage.start(Probe, {
+      bus,
+      name: 'p',
+      args: [stage.journal, { startGate: stage.path('gate') }],
+    });
     await stage.line('start');
     const handle = await attach(bus, 'p');
     const call = handle.call.echo('early');
@@ -35,7 +47,10 @@ inEach(PLACEMENTS, 'attach', (stage) => {
     await starting;
   });
 
-  for (const [verb, reason] of [['stop', 'stopped'], ['kill', 'killed']]) {
+  for (const [verb, reason] of [
+    ['stop', 'stopped'],
+    ['kill', 'killed'],
+  ]) {
     it(`can ${verb} the service, which is then not restarted`, async () => {
       const owner = await stage.start(Probe, { bus, name: 'p', restart: 'permanent' });
       const handle = await attach(bus, 'p');
@@ -46,10 +61,18 @@ inEach(PLACEMENTS, 'attach', (stage) => {
   }
 
   it('drops a reply that was meant for an earlier holder of the name', async () => {
-    const server = await stage.start(Probe, { bus, name: 'server', args: [stage.journal], concurrency: 2 });
+    const server = await stage.start(Probe, {
+      bus,
+      name: 'server',
+      args: [stage.journal],
+      concurrency: 2,
+    });
     const ask = async (gate) => {
       const caller = await stage.start(Probe, { bus, name: 'caller' });
-      return [caller, caller.call.relay('server', 'gated', [stage.path(gate), gate]).catch(() => 'gone')];
+      return [
+        caller,
+        caller.call.relay('server', 'gated', [stage.path(gate), gate]).catch(() => 'gone'),
+      ];
     };
     const [first] = await ask('old');
     await stage.line('waiting');

@@ -11,15 +11,27 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
   it('runs the service where it was asked to', async () => {
     const probe = await stage.start(Probe);
     const { pid, threadId, name } = await probe.call.where();
-    expect({ ownPid: pid !== process.pid, inThread: threadId !== 0 }).to.eql({ ownPid: runIn === 'process', inThread: runIn === 'thread' });
-    expect(name).to.equal(probe.name).and.match(/^Probe-/);
+    expect({ ownPid: pid !== process.pid, inThread: threadId !== 0 }).to.eql({
+      ownPid: runIn === 'process',
+      inThread: runIn === 'thread',
+    });
+    expect(name)
+      .to.equal(probe.name)
+      .and.match(/^Probe-/);
     expect([probe.servicePid, probe.childPid]).to.eql([pid, runIn === 'process' ? pid : undefined]);
   });
 
   it('handles messages in the order sent, whatever their kind or size', async () => {
     const probe = await stage.start(Probe);
-    const values = range(300).map((number) => (number % 100 === 7 ? Buffer.alloc(3e6, number) : number));
-    const ways = [probe.call.record, probe.cast.recordSlowly, (v) => probe.send(v), (v) => probe.request(v)];
+    const values = range(300).map((number) =>
+      number % 100 === 7 ? Buffer.alloc(3e6, number) : number,
+    );
+    const ways = [
+      probe.call.record,
+      probe.cast.recordSlowly,
+      (v) => probe.send(v),
+      (v) => probe.request(v),
+    ];
     await Promise.all(values.map((value, index) => ways[index % 4](value)));
     const brief = (value) => (Buffer.isBuffer(value) ? [value.length, value.at(-1)] : value);
     expect((await probe.call.recorded()).map(brief)).to.eql(values.map(brief));
@@ -42,7 +54,12 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
 
   it('carries rich values, and none of the bytes beside a Buffer', async () => {
     const probe = await stage.start(Probe);
-    const cycle = { map: new Map([[1n, new Date(5)]]), price: new Money(5n), nothing: undefined, zero: -0 };
+    const cycle = {
+      map: new Map([[1n, new Date(5)]]),
+      price: new Money(5n),
+      nothing: undefined,
+      zero: -0,
+    };
     cycle.self = cycle;
     const echoed = await probe.call.echo(cycle);
     expect(echoed).to.eql(cycle);
@@ -56,18 +73,33 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
     const probe = await stage.start(Probe);
     const other = await attach(probe.info, probe.name);
     const text = '😀'.repeat(5 * 2 ** 20);
-    const [echoed] = await Promise.all([probe.call.echo(text), ...range(500).map((number) => other.call.record(number))]);
+    const [echoed] = await Promise.all([
+      probe.call.echo(text),
+      ...range(500).map((number) => other.call.record(number)),
+    ]);
     expect(echoed === text).to.equal(true);
     expect(await other.call.recorded()).to.eql(range(500));
   });
 
   it('refuses a value that cannot travel, by its path, and goes on', async () => {
     const probe = await stage.start(Probe);
-    await expectCode(probe.call.echo({ user: { save() {} } }), 'UNSERIALIZABLE', /Probe-\w+\.echo.*args\[0\]\.user\.save is a function/);
-    await expectCode(probe.call.giveFunction(), 'UNSERIALIZABLE', /result\.user\.save is a function/);
+    await expectCode(
+      probe.call.echo({ user: { save() {} } }),
+      'UNSERIALIZABLE',
+      /Probe-\w+\.echo.*args\[0\]\.user\.save is a function/,
+    );
+    await expectCode(
+      probe.call.giveFunction(),
+      'UNSERIALIZABLE',
+      /result\.user\.save is a function/,
+    );
     await expectCode(probe.cast.echo(Symbol()), 'UNSERIALIZABLE');
     await expectCode(probe.send(new WeakMap()), 'UNSERIALIZABLE');
-    await expectCode(stage.start(Probe, { args: [() => {}] }), 'UNSERIALIZABLE', /args\[0\] is a function/);
+    await expectCode(
+      stage.start(Probe, { args: [() => {}] }),
+      'UNSERIALIZABLE',
+      /args\[0\] is a function/,
+    );
     expect(await probe.call.echo(1)).to.equal(1);
   });
 
@@ -84,7 +116,8 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
     await expectCode(probe.cast.ecko(), 'NO_SUCH_METHOD', /Did you mean 'echo'/);
     await expectCode(probe.call.arrow(), 'NO_SUCH_METHOD', /Make it a method/);
     await expectCode(probe.call.on_start(), 'NO_SUCH_METHOD', /hook/);
-    for (const name of ['_hidden', 'accessor', 'seen', 'ctx', 'handle_request']) await expectCode(probe.call[name](), 'NO_SUCH_METHOD');
+    for (const name of ['_hidden', 'accessor', 'seen', 'ctx', 'handle_request'])
+      await expectCode(probe.call[name](), 'NO_SUCH_METHOD');
     const narrow = await stage.start(Narrow);
     expect([narrow.name, await narrow.call.shown()]).to.eql(['narrow', 'pong']);
     await expectCode(narrow.call.ping(), 'NO_SUCH_METHOD');
@@ -92,7 +125,11 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
 
   it('names the service and method in a timeout, and drops the late reply', async () => {
     const probe = await stage.start(Probe, { args: [stage.journal] });
-    const error = await expectCode(probe.with({ timeout: 20 }).call.gated(stage.path('gate'), 'late'), 'TIMEOUT', /Probe-\w+\.gated.*20 ms/);
+    const error = await expectCode(
+      probe.with({ timeout: 20 }).call.gated(stage.path('gate'), 'late'),
+      'TIMEOUT',
+      /Probe-\w+\.gated.*20 ms/,
+    );
     expect(error).to.include({ service: probe.name, method: 'gated' });
     stage.write('gate', '');
     expect(await probe.with({ timeout: 0 }).call.echo('next')).to.equal('next');
@@ -103,7 +140,9 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
     for (const thing of [probe, probe.call, probe.cast, probe.stream, probe.all, probe.with({})]) {
       expect(await (async () => thing)()).to.equal(thing);
       expect(inspect(thing)).to.include(probe.name);
-      expect(() => expect(thing).to.equal(JSON.stringify(thing) + String(thing))).to.throw(/expected/);
+      expect(() => expect(thing).to.equal(JSON.stringify(thing) + String(thing))).to.throw(
+        /expected/,
+      );
     }
     expect(await probe.inspect()).to.have.nested.property('[0].calls', 0);
   });
@@ -123,9 +162,14 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
     expect(probe.getResponse(good)).to.equal(undefined);
     expect(await probe.awaitAllResponses()).to.have.length(3);
     expect(called).to.eql(['b']);
-    expect(probe.getResponse(good)).to.include({ id: good, ok: true }).and.nested.include({ 'value.content': 'a' });
-    expect(await probe.awaitResponse(bad)).to.include({ ok: false }).and.nested.include({ 'error.code': 'ERR_IPCM_REMOTE' });
-    for (const id of [good, bad, 'unknown']) expect(() => probe.getResponse(id)).to.throw(/No request/);
+    expect(probe.getResponse(good))
+      .to.include({ id: good, ok: true })
+      .and.nested.include({ 'value.content': 'a' });
+    expect(await probe.awaitResponse(bad))
+      .to.include({ ok: false })
+      .and.nested.include({ 'error.code': 'ERR_IPCM_REMOTE' });
+    for (const id of [good, bad, 'unknown'])
+      expect(() => probe.getResponse(id)).to.throw(/No request/);
   });
 
   it('gives what the service sends back to messages(), or to a listener', async () => {

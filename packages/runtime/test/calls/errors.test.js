@@ -9,20 +9,27 @@ inEach(PLACEMENTS, 'errors', (stage) => {
   it("hides a handler's error from the caller, logs it under the request's id, and goes on", async () => {
     const probe = await stage.start(Probe);
     const error = await expectCode(probe.call.fail('error'), 'REMOTE', /^Internal service error$/);
-    expect(error).to.be.instanceOf(IpcmError).and.include({ service: probe.name, method: 'fail' }).and.not.have.property('cause');
+    expect(error)
+      .to.be.instanceOf(IpcmError)
+      .and.include({ service: probe.name, method: 'fail' })
+      .and.not.have.property('cause');
     expect(stage.log()).to.include(error.requestId).and.include('bad input');
     expect(await probe.call.echo(1)).to.equal(1);
   });
 
   it('always passes a PublicError', async () => {
     const error = await rejectionOf((await stage.start(Probe)).call.fail('public'));
-    expect(error).to.be.instanceOf(PublicError).and.include({ message: 'No such account', code: 'E_ACCOUNT' });
+    expect(error)
+      .to.be.instanceOf(PublicError)
+      .and.include({ message: 'No such account', code: 'E_ACCOUNT' });
   });
 
   it('with exposeErrorDetails, gives whatever was thrown as it was thrown', async () => {
     const { call } = await stage.start(Probe, { exposeErrorDetails: true });
     const error = await rejectionOf(call.fail('error'));
-    expect(error).to.be.instanceOf(TypeError).and.deep.include({ message: 'bad input', code: 'E_BAD', detail: { row: 3 } });
+    expect(error)
+      .to.be.instanceOf(TypeError)
+      .and.deep.include({ message: 'bad input', code: 'E_BAD', detail: { row: 3 } });
     expect(error.cause).to.be.instanceOf(RangeError);
     expect(error.stack).to.match(/Probe\.fail/);
     const aggregate = await rejectionOf(call.fail('aggregate'));
@@ -36,7 +43,9 @@ inEach(PLACEMENTS, 'errors', (stage) => {
     const probe = await stage.start(Probe, { args: [stage.journal] });
     void probe.send('throw');
     await expectCode(probe.call.echo(1), 'PEER_GONE', /crashed: hook broke/);
-    expect(await probe.exited).to.include({ reason: 'crashed' }).and.nested.include({ 'error.message': 'hook broke' });
+    expect(await probe.exited)
+      .to.include({ reason: 'crashed' })
+      .and.nested.include({ 'error.message': 'hook broke' });
     expect(stage.lines()).to.eql(['start', 'cleanup crashed']);
   });
 
@@ -49,14 +58,25 @@ inEach(PLACEMENTS, 'errors', (stage) => {
 
   it('fails a start with the real error as the cause, and leaves the name free', async () => {
     const bus = await stage.bus();
-    const error = await expectCode(stage.start(Probe, { bus, name: 'db', args: [stage.journal, { failStart: true }] }), 'START_FAILED', /Cannot start db: no database/);
+    const error = await expectCode(
+      stage.start(Probe, { bus, name: 'db', args: [stage.journal, { failStart: true }] }),
+      'START_FAILED',
+      /Cannot start db: no database/,
+    );
     expect(error.cause).to.be.instanceOf(RangeError).and.include({ code: 'E_DB' });
     expect(stage.lines()).to.eql(['start', 'cleanup crashed']);
     expect(await bus.inspect()).to.eql({ services: [], clients: [] });
   });
 
   it('fails a start that takes too long', async () => {
-    const error = await expectCode(stage.start(Probe, { args: [undefined, { startGate: stage.path('gate') }], startTimeout: 300 }), 'START_FAILED', /startTimeout/);
+    const error = await expectCode(
+      stage.start(Probe, {
+        args: [undefined, { startGate: stage.path('gate') }],
+        startTimeout: 300,
+      }),
+      'START_FAILED',
+      /startTimeout/,
+    );
     stage.write('gate', '');
     expect(error.cause.code).to.equal('ERR_IPCM_TIMEOUT');
   });
@@ -86,7 +106,9 @@ inEach(ISOLATED, 'uncaught errors', (stage) => {
     it(`crashes after on_cleanup on a stray ${kind}`, async () => {
       const probe = await stage.start(Probe, { args: [stage.journal] });
       await probe.cast.throwLater(kind);
-      expect(await probe.exited).to.include({ reason: 'crashed', code: 1 }).and.nested.include({ 'error.message': `stray ${kind}` });
+      expect(await probe.exited)
+        .to.include({ reason: 'crashed', code: 1 })
+        .and.nested.include({ 'error.message': `stray ${kind}` });
       expect(stage.lines()).to.eql(['start', 'cleanup crashed']);
     });
   }
@@ -111,7 +133,8 @@ describe('options', () => {
     [{ bus: 'nonsense' }, /bus.info/],
     [{ group: true }, /no name/],
   ]) {
-    it(`refuses ${JSON.stringify(options).slice(0, 50)}`, () => expectCode(stage.start(Probe, options), 'BAD_OPTION', message));
+    it(`refuses ${JSON.stringify(options).slice(0, 50)}`, () =>
+      expectCode(stage.start(Probe, options), 'BAD_OPTION', message));
   }
 
   it('refuses what is not a service', async () => {
@@ -121,11 +144,33 @@ describe('options', () => {
   });
 
   it('refuses what a placement cannot do, with the reason', async () => {
-    for (const options of [{ watchdog: 1 }, { maxMemory: 1 }, { redirect: {} }, { exec: {} }, { detached: true }]) {
-      await expectCode(stage.start(Probe, { runIn: 'inline', ...options }), 'UNSUPPORTED', new RegExp(`${Object.keys(options)} needs a process`));
+    for (const options of [
+      { watchdog: 1 },
+      { maxMemory: 1 },
+      { redirect: {} },
+      { exec: {} },
+      { detached: true },
+    ]) {
+      await expectCode(
+        stage.start(Probe, { runIn: 'inline', ...options }),
+        'UNSUPPORTED',
+        new RegExp(`${Object.keys(options)} needs a process`),
+      );
     }
-    await expectCode(stage.start(Probe, { runIn: 'thread', exec: { cwd: '/' } }), 'UNSUPPORTED', /exec.cwd/);
-    await expectCode(stage.start(Probe, { protocol: 'memory' }), 'UNSUPPORTED', /within one thread.*'inline'/);
-    await expectCode((await stage.start(Probe, { runIn: 'inline' })).reload(), 'UNSUPPORTED', /inline/);
+    await expectCode(
+      stage.start(Probe, { runIn: 'thread', exec: { cwd: '/' } }),
+      'UNSUPPORTED',
+      /exec.cwd/,
+    );
+    await expectCode(
+      stage.start(Probe, { protocol: 'memory' }),
+      'UNSUPPORTED',
+      /within one thread.*'inline'/,
+    );
+    await expectCode(
+      (await stage.start(Probe, { runIn: 'inline' })).reload(),
+      'UNSUPPORTED',
+      /inline/,
+    );
   });
 });

@@ -15,7 +15,10 @@ async function collect(stream, items = []) {
 
 inEach(PLACEMENTS, 'streams', (stage) => {
   let probe;
-  beforeEach(async () => (probe = await stage.start(Probe, { args: [stage.journal], shutdownTimeout: 2000 })));
+  beforeEach(
+    async () =>
+      (probe = await stage.start(Probe, { args: [stage.journal], shutdownTimeout: 2000 })),
+  );
 
   it('gives every item in order, and works with pipeline', async () => {
     expect(await collect(probe.stream.count(1000))).to.eql(range(1000));
@@ -39,17 +42,23 @@ inEach(PLACEMENTS, 'streams', (stage) => {
   });
 
   it("runs the generator's finally when the reader dies", async () => {
-    const reader = runProgram(stage, `
+    const reader = runProgram(
+      stage,
+      `
       const probe = await attach(${JSON.stringify(probe.info)}, '${probe.name}');
       await probe.stream.count(1e9).next();
-      process.kill(process.pid, 'SIGKILL');`);
+      process.kill(process.pid, 'SIGKILL');`,
+    );
     expect(await reader.exited).to.include({ signal: 'SIGKILL' });
     await stage.line('finally');
   });
 
   it('gives the items before an error, and then the error', async () => {
     const items = [];
-    expect(await rejectionOf(collect(probe.stream.count(9, 3), items))).to.have.property('message', 'worn out');
+    expect(await rejectionOf(collect(probe.stream.count(9, 3), items))).to.have.property(
+      'message',
+      'worn out',
+    );
     expect(items).to.eql([0, 1, 2]);
   });
 

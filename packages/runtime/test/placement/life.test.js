@@ -12,7 +12,10 @@ inEach(PLACEMENTS, 'stopping', (stage) => {
   it('finishes accepted calls, refuses new ones, then cleans up', async () => {
     const probe = await stage.start(Probe, { args: [stage.journal], mailboxLimit: 5 });
     const other = await attach(probe.info, probe.name);
-    const accepted = [probe.call.gated(stage.path('gate'), 'first'), ...range(3).map((number) => probe.call.echo(number))];
+    const accepted = [
+      probe.call.gated(stage.path('gate'), 'first'),
+      ...range(3).map((number) => probe.call.echo(number)),
+    ];
     const stopped = Promise.all([probe.stop(), probe.stop()]);
     await expectCode(probe.call.echo(), 'STOPPING');
     while (await other.ready()) await other.inspect();
@@ -33,15 +36,23 @@ inEach(PLACEMENTS, 'stopping', (stage) => {
   });
 
   it('kills a service whose on_cleanup never returns', async () => {
-    const probe = await stage.start(Probe, { args: [stage.journal, { hangInCleanup: true }], shutdownTimeout: 200 });
+    const probe = await stage.start(Probe, {
+      args: [stage.journal, { hangInCleanup: true }],
+      shutdownTimeout: 200,
+    });
     const exit = once(probe, 'exit');
     await probe.stop();
-    expect((await exit)[0]).to.equal(await probe.exited).and.include({ reason: 'killed' });
+    expect((await exit)[0])
+      .to.equal(await probe.exited)
+      .and.include({ reason: 'killed' });
   });
 
   it('stops a service that is still starting', async () => {
     const bus = await stage.bus();
-    const starting = stage.start(Probe, { bus, args: [stage.journal, { startGate: stage.path('gate') }] });
+    const starting = stage.start(Probe, {
+      bus,
+      args: [stage.journal, { startGate: stage.path('gate') }],
+    });
     starting.catch(() => {});
     await stage.line('start');
     const shutdown = bus.shutdown();
@@ -59,7 +70,9 @@ inEach(PLACEMENTS, 'stopping', (stage) => {
 
   it('rejects open and queued calls on kill, without on_cleanup', async () => {
     const probe = await stage.start(Probe, { args: [stage.journal], timeout: 0 });
-    const calls = [probe.call.hang(), probe.call.echo()].map((call) => expectCode(call, 'PEER_GONE', /was killed/));
+    const calls = [probe.call.hang(), probe.call.echo()].map((call) =>
+      expectCode(call, 'PEER_GONE', /was killed/),
+    );
     await stage.line('waiting');
     await probe.kill();
     await Promise.all(calls);
@@ -74,28 +87,42 @@ inEach(PLACEMENTS, 'stopping', (stage) => {
 });
 
 inEach(PLACEMENTS, 'nested services', (stage) => {
-  for (const placements of [['process', 'thread', 'inline'], ['thread', 'process', 'process'], ['inline', 'thread', 'thread']]) {
+  for (const placements of [
+    ['process', 'thread', 'inline'],
+    ['thread', 'process', 'process'],
+    ['inline', 'thread', 'thread'],
+  ]) {
     it(`nests ${placements.join(', ')}, and stops each after its parent's clean-up`, async () => {
       const top = await stage.start(Probe, { args: [stage.journal, { label: 'top' }] });
       const pids = await top.call.nest(placements);
-      expect(await top.call.relay('level2', 'relay', ['level1', 'relay', ['level0', 'echo', ['deep']]])).to.equal('deep');
+      expect(
+        await top.call.relay('level2', 'relay', ['level1', 'relay', ['level0', 'echo', ['deep']]]),
+      ).to.equal('deep');
       await top.stop();
-      expect(stage.lines().slice(4)).to.eql(['top', 'level2', 'level1', 'level0'].map((label) => `${label} cleanup stopped`));
+      expect(stage.lines().slice(4)).to.eql(
+        ['top', 'level2', 'level1', 'level0'].map((label) => `${label} cleanup stopped`),
+      );
       expect(others(pids).filter(pidIsRunning)).to.eql([]);
     });
   }
 
   it('stops them last started first', async () => {
     const top = await stage.start(Probe);
-    for (const label of ['a', 'b', 'c']) await top.call.startNested({ runIn: 'inline', args: [stage.journal, { label }] });
+    for (const label of ['a', 'b', 'c'])
+      await top.call.startNested({ runIn: 'inline', args: [stage.journal, { label }] });
     await top.stop();
-    expect(stage.lines().slice(3)).to.eql(['c', 'b', 'a'].map((label) => `${label} cleanup stopped`));
+    expect(stage.lines().slice(3)).to.eql(
+      ['c', 'b', 'a'].map((label) => `${label} cleanup stopped`),
+    );
   });
 
   for (const verb of ['stop', 'kill']) {
     it(`leaves no process after ${verb}, even one that is blocked or ignores SIGTERM`, async () => {
       const top = await stage.start(Probe, { args: [stage.journal], shutdownTimeout: 600 });
-      const pids = [...(await top.call.nest(['process', 'process'])), ...(await top.call.spawnStubborn())];
+      const pids = [
+        ...(await top.call.nest(['process', 'process'])),
+        ...(await top.call.spawnStubborn()),
+      ];
       await (await attach(top.info, 'level0')).cast.block();
       await stage.line('level0 blocking');
       await top[verb]();
@@ -105,8 +132,16 @@ inEach(PLACEMENTS, 'nested services', (stage) => {
 
   it("refuses a bus of the nested service's own", async () => {
     const top = await stage.start(Probe, { exposeErrorDetails: true });
-    await expectCode(top.call.startNested({ protocol: 'memory' }), 'BAD_OPTION', /that service's bus/);
-    await expectCode(top.call.startNested({ detached: true }), 'UNSUPPORTED', /ends with its parent/);
+    await expectCode(
+      top.call.startNested({ protocol: 'memory' }),
+      'BAD_OPTION',
+      /that service's bus/,
+    );
+    await expectCode(
+      top.call.startNested({ detached: true }),
+      'UNSUPPORTED',
+      /ends with its parent/,
+    );
   });
 });
 
@@ -114,7 +149,9 @@ inEach(ISOLATED, 'death', (stage, runIn) => {
   it('rejects open and queued calls after process.exit, and delivers the replies before it', async () => {
     const probe = await stage.start(Probe, { timeout: 0 });
     const [before, ...rest] = [probe.call.echo('before'), probe.call.exit(3), probe.call.echo()];
-    await Promise.all(rest.map((call) => expectCode(call, 'PEER_GONE', new RegExp(`${runIn} exited with code 3`))));
+    await Promise.all(
+      rest.map((call) => expectCode(call, 'PEER_GONE', new RegExp(`${runIn} exited with code 3`))),
+    );
     expect(await before).to.equal('before');
     expect(await probe.exited).to.include({ reason: 'crashed', code: 3 });
   });
@@ -146,7 +183,11 @@ inEach(ISOLATED, 'death', (stage, runIn) => {
     await probe.call.print(1);
     expect(readFileSync(redirect.stdout, 'utf8')).to.match(/^kept\nline 0/);
     expect(await probe.call.where()).to.include({ env: 'set' });
-    await expectCode(stage.start(Probe, { redirect: { stdout: stage.path('no', 'folder') } }), 'START_FAILED', /redirect stdout/);
+    await expectCode(
+      stage.start(Probe, { redirect: { stdout: stage.path('no', 'folder') } }),
+      'START_FAILED',
+      /redirect stdout/,
+    );
   });
 });
 
@@ -163,22 +204,36 @@ describe('a service in a process', () => {
   });
 
   it('says so when it has run out of heap', async () => {
-    const probe = await stage.start(Probe, { exec: { env: { NODE_OPTIONS: '--max-old-space-size=40' }, wrapper: ['sh', '-c', 'ulimit -c 0; exec "$@"', 'sh'] } });
+    const probe = await stage.start(Probe, {
+      exec: {
+        env: { NODE_OPTIONS: '--max-old-space-size=40' },
+        wrapper: ['sh', '-c', 'ulimit -c 0; exec "$@"', 'sh'],
+      },
+    });
     await expectCode(probe.call.exhaustHeap(), 'PEER_GONE', /heap/);
   });
 
-  for (const [usePosixExit, status] of [[false, { code: null, signal: 'SIGTERM' }], [true, { code: 143, signal: null }]]) {
+  for (const [usePosixExit, status] of [
+    [false, { code: null, signal: 'SIGTERM' }],
+    [true, { code: 143, signal: null }],
+  ]) {
     it(`ends in order on SIGTERM, with usePosixExit ${usePosixExit}`, async () => {
       const probe = await stage.start(Probe, { args: [stage.journal], usePosixExit });
       await probe.call.noteAtExit();
       process.kill(probe.servicePid, 'SIGTERM');
       expect(await probe.exited).to.include({ reason: 'signal', ...status });
-      expect(stage.lines()).to.eql(['start', 'cleanup signal', ...(usePosixExit ? [] : ['exit listener'])]);
+      expect(stage.lines()).to.eql([
+        'start',
+        'cleanup signal',
+        ...(usePosixExit ? [] : ['exit listener']),
+      ]);
     });
   }
 
   it('runs under a wrapper, in another directory', async () => {
-    const probe = await stage.start(Probe, { exec: { wrapper: ['sh', '-c', '"$@"; true', 'sh'], cwd: stage.folder } });
+    const probe = await stage.start(Probe, {
+      exec: { wrapper: ['sh', '-c', '"$@"; true', 'sh'], cwd: stage.folder },
+    });
     expect(await probe.call.where()).to.include({ pid: probe.servicePid, cwd: stage.folder });
     expect(probe.childPid).not.to.equal(probe.servicePid);
     await probe.kill();
@@ -186,14 +241,29 @@ describe('a service in a process', () => {
   });
 
   it('outlives a wrapper that forks and exits', async () => {
-    const probe = await stage.start(Probe, { args: [stage.journal], exec: { wrapper: ['sh', '-c', '"$@" &', 'sh'] } });
+    const probe = await stage.start(Probe, {
+      args: [stage.journal],
+      exec: { wrapper: ['sh', '-c', '"$@" &', 'sh'] },
+    });
     await probe.stop();
     expect(stage.lines()).to.eql(['start', 'cleanup stopped']);
   });
 
   it('fails to start with a program or a directory that is not there', async () => {
-    await expectCode(stage.start(Probe, { exec: { wrapper: ['no-such-program'] } }), 'START_FAILED', /no-such-program ENOENT/);
-    await expectCode(stage.start(Probe, { exec: { cwd: stage.path('nowhere') } }), 'START_FAILED', /nowhere does not exist/);
-    await expectCode(stage.start(Probe, { exec: { wrapper: ['true'] } }), 'START_FAILED', /before it was ready/);
+    await expectCode(
+      stage.start(Probe, { exec: { wrapper: ['no-such-program'] } }),
+      'START_FAILED',
+      /no-such-program ENOENT/,
+    );
+    await expectCode(
+      stage.start(Probe, { exec: { cwd: stage.path('nowhere') } }),
+      'START_FAILED',
+      /nowhere does not exist/,
+    );
+    await expectCode(
+      stage.start(Probe, { exec: { wrapper: ['true'] } }),
+      'START_FAILED',
+      /before it was ready/,
+    );
   });
 });

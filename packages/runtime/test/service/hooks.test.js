@@ -6,7 +6,8 @@ import { expectCode } from '#support/outcomes';
 import { inEach, PLACEMENTS } from '#support/stage';
 
 inEach(PLACEMENTS, 'hooks', (stage) => {
-  const startHooked = (options) => stage.start(Hooked, { name: 'h', args: [stage.journal], ...options });
+  const startHooked = (options) =>
+    stage.start(Hooked, { name: 'h', args: [stage.journal], ...options });
 
   it('runs the constructor, post_fork and on_start before start resolves, and on_cleanup last', async () => {
     const hooked = await startHooked();
@@ -66,10 +67,18 @@ inEach(PLACEMENTS, 'hooks', (stage) => {
   });
 
   it('gives a response to handle_response, or keeps it without that hook', async () => {
-    const [hooked, bare] = [await startHooked(), await stage.start(Bare), await stage.start(Probe, { name: 'p' })];
+    const [hooked, bare] = [
+      await startHooked(),
+      await stage.start(Bare),
+      await stage.start(Probe, { name: 'p' }),
+    ];
     await hooked.call.ask('p');
     await stage.line('response true question from p');
-    expect(await bare.call.startPeerRequest('p')).to.nested.include({ ok: true, 'value.content': 'kept', 'value.from': bare.name });
+    expect(await bare.call.startPeerRequest('p')).to.nested.include({
+      ok: true,
+      'value.content': 'kept',
+      'value.from': bare.name,
+    });
   });
 
   it('keeps each hook as a list that can be edited and run', async () => {
@@ -77,7 +86,10 @@ inEach(PLACEMENTS, 'hooks', (stage) => {
   });
 
   it('shows on_all every activity, and on_unhandled those that no hook took', async () => {
-    for (const [hook, expected] of [['on_all', ['message', 'request', 'call']], ['on_unhandled', ['message', 'request']]]) {
+    for (const [hook, expected] of [
+      ['on_all', ['message', 'request', 'call']],
+      ['on_unhandled', ['message', 'request']],
+    ]) {
       const watching = await stage.start(Watching, { args: [hook] });
       await watching.send('stray');
       await expectCode(watching.request('x'), 'UNHANDLED');

@@ -5,7 +5,8 @@ import { Probe } from '#fixtures/probe';
 import { eventually, expectCode, range, rejectionOf } from '#support/outcomes';
 import { inEach, PLACEMENTS, useStage } from '#support/stage';
 
-const waiting = (stage, count) => eventually(() => stage.lines().filter((line) => line === 'waiting').length === count);
+const waiting = (stage, count) =>
+  eventually(() => stage.lines().filter((line) => line === 'waiting').length === count);
 
 inEach(PLACEMENTS, 'the mailbox', (stage) => {
   it('runs one handler or hook at a time', async () => {
@@ -47,7 +48,10 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
   it('makes a sender wait at the limit, and loses nothing', async () => {
     const probe = await stage.start(Probe, { args: [stage.journal], mailboxLimit: 10 });
     let taken = 0;
-    const casts = [probe.cast.gated(stage.path('gate')), ...range(100).map((number) => probe.cast.record(number))];
+    const casts = [
+      probe.cast.gated(stage.path('gate')),
+      ...range(100).map((number) => probe.cast.record(number)),
+    ];
     for (const cast of casts) void cast.then(() => taken++);
     await stage.line('waiting');
     expect([(await probe.inspect())[0].mailbox, taken]).to.eql([9, 10]);
@@ -59,7 +63,10 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
 
   it('counts bytes as well as messages', async () => {
     const probe = await stage.start(Probe, { args: [stage.journal] });
-    const casts = [probe.cast.gated(stage.path('gate')), ...range(30).map(() => probe.cast.echo(Buffer.alloc(2 ** 20)))];
+    const casts = [
+      probe.cast.gated(stage.path('gate')),
+      ...range(30).map(() => probe.cast.echo(Buffer.alloc(2 ** 20))),
+    ];
     await casts[16];
     expect((await probe.inspect())[0].mailbox).to.equal(16);
     stage.write('gate', '');
@@ -70,7 +77,11 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
     const probe = await stage.start(Probe, { mailboxLimit: 3, overflow: 'reject' });
     for (const round of range(3)) {
       const accepted = range(3).map(() => probe.call.recordSlowly(round));
-      await Promise.all([expectCode(probe.call.echo(), 'MAILBOX_FULL', /limit/), expectCode(probe.cast.echo(), 'MAILBOX_FULL'), ...accepted]);
+      await Promise.all([
+        expectCode(probe.call.echo(), 'MAILBOX_FULL', /limit/),
+        expectCode(probe.cast.echo(), 'MAILBOX_FULL'),
+        ...accepted,
+      ]);
     }
     expect(await probe.call.recorded()).to.have.length(9);
   });
@@ -85,16 +96,25 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
 
   it('names a cycle of waits in a warning, and in the timeout', async () => {
     const options = { exposeErrorDetails: true };
-    const [a] = [await stage.start(Probe, { ...options, name: 'a' }), await stage.start(Probe, { ...options, name: 'b' })];
+    const [a] = [
+      await stage.start(Probe, { ...options, name: 'a' }),
+      await stage.start(Probe, { ...options, name: 'b' }),
+    ];
     const cycle = 'a.relay → b.relay → a.echo';
-    const error = await rejectionOf(a.with({ timeout: 1500 }).call.relay('b', 'relay', ['a', 'echo']));
+    const error = await rejectionOf(
+      a.with({ timeout: 1500 }).call.relay('b', 'relay', ['a', 'echo']),
+    );
     expect(error.message).to.include(cycle);
     expect(stage.log().split(cycle)).to.have.length(2);
   });
 
   it('names a service that waits for itself', async () => {
     const self = await stage.start(Probe, { name: 'self', exposeErrorDetails: true });
-    await expectCode(self.call.relay('self', 'echo', [], 600), 'TIMEOUT', /self\.relay → self\.echo/);
+    await expectCode(
+      self.call.relay('self', 'echo', [], 600),
+      'TIMEOUT',
+      /self\.relay → self\.echo/,
+    );
   });
 
   it('sees no cycle in a call that is only slow', async () => {

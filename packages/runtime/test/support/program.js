@@ -9,9 +9,8 @@ const modules = fileURLToPath(new URL('../../../../node_modules', import.meta.ur
 /** The lines with which a program gets the runtime and the fixtures. */
 export const PRELUDE = `
 import * as ipcm from '@ipcm/runtime';
-import * as probe from ${JSON.stringify(new URL('../fixtures/dist/probe.js', import.meta.url))};
+import { Probe } from ${JSON.stringify(new URL('../fixtures/dist/probe.js', import.meta.url))};
 const { start, attach, spawnBus, supervise, child, Service, isMain } = ipcm;
-const { Probe } = probe;
 `;
 
 /** Makes the stage's folder a project that has the runtime installed, and a temporary folder of its own. */
@@ -25,12 +24,23 @@ export function asProject(stage) {
 /** Runs Node in the stage's folder, as the leader of a process group, as a shell would. */
 export function runNode(stage, args, env = {}) {
   asProject(stage);
-  const child = spawn(process.execPath, args, { cwd: stage.folder, env: { ...process.env, TMPDIR: stage.path('tmp'), ...env }, detached: true, stdio: ['pipe', 'pipe', 'pipe'] });
+  const child = spawn(process.execPath, args, {
+    cwd: stage.folder,
+    env: { ...process.env, TMPDIR: stage.path('tmp'), ...env },
+    detached: true,
+    stdio: ['pipe', 'pipe', 'pipe'],
+  });
   const program = { child, pid: child.pid, stdout: '', stderr: '' };
-  for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (program[name] += text));
+  for (const name of ['stdout', 'stderr'])
+    child[name].setEncoding('utf8').on('data', (text) => (program[name] += text));
   const closed = once(child, 'close');
   program.exited = once(child, 'exit').then(([code, signal]) => ({ code, signal }));
-  program.ended = closed.then(([code, signal]) => ({ code, signal, stdout: program.stdout, stderr: program.stderr }));
+  program.ended = closed.then(([code, signal]) => ({
+    code,
+    signal,
+    stdout: program.stdout,
+    stderr: program.stderr,
+  }));
   program.printed = (pattern) => eventually(() => pattern.exec(program.stdout));
   stage.after(() => (child.kill('SIGKILL'), closed));
   return program;
@@ -40,4 +50,5 @@ export function runProgram(stage, source, flags = [], env = {}) {
   return runNode(stage, [...flags, stage.write('main.js', PRELUDE + source)], env);
 }
 
-export const leftInTmp = (stage) => readdirSync(stage.path('tmp')).filter((name) => name.startsWith('ipcm'));
+export const leftInTmp = (stage) =>
+  readdirSync(stage.path('tmp')).filter((name) => name.startsWith('ipcm'));

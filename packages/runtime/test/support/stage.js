@@ -1,4 +1,11 @@
-import { appendFileSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  existsSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { devNull, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { spawnBus, start, supervise } from '@ipcm/runtime';
@@ -10,7 +17,8 @@ export const ISOLATED = ['process', 'thread'];
 
 /** Registers the same tests for each placement. */
 export function inEach(placements, title, define) {
-  for (const runIn of placements) describe(`${title} (${runIn})`, () => define(useStage({ runIn }), runIn));
+  for (const runIn of placements)
+    describe(`${title} (${runIn})`, () => define(useStage({ runIn }), runIn));
 }
 
 /** What a test needs around its services. All of it is removed after each test. */
@@ -18,14 +26,18 @@ export function useStage(defaults = {}) {
   let undo;
   const quiet = (options) => {
     const runIn = options.runIn ?? 'process';
-    return runIn === 'inline' ? options : { redirect: { stdout: devNull, stderr: stage.path('stderr') }, ...options };
+    return runIn === 'inline'
+      ? options
+      : { redirect: { stdout: devNull, stderr: stage.path('stderr') }, ...options };
   };
   const keep = (thing, end) => (undo.push(() => end(thing)), thing);
-  const read = (name) => (existsSync(stage.path(name)) ? readFileSync(stage.path(name), 'utf8') : '');
+  const read = (name) =>
+    existsSync(stage.path(name)) ? readFileSync(stage.path(name), 'utf8') : '';
   const stage = {
     path: (...names) => join(stage.folder, ...names),
     write: (name, text) => (writeFileSync(stage.path(name), text), stage.path(name)),
-    start: async (service, options) => keep(await start(service, quiet({ ...defaults, ...options })), (handle) => handle.kill()),
+    start: async (service, options) =>
+      keep(await start(service, quiet({ ...defaults, ...options })), (handle) => handle.kill()),
     supervise: async (options) => keep(await supervise(options), (tree) => tree.kill()),
     bus: async (options) => keep(await spawnBus(options), (bus) => bus.shutdown()),
     after: (end) => void undo.push(end),
@@ -40,7 +52,9 @@ export function useStage(defaults = {}) {
   };
   beforeEach(() => {
     stage.folder = mkdtempSync(join(tmpdir(), 'stage-'));
-    const stderr = sinon.stub(process.stderr, 'write').callsFake((text) => (appendFileSync(stage.path('stderr'), text), true));
+    const stderr = sinon
+      .stub(process.stderr, 'write')
+      .callsFake((text) => (appendFileSync(stage.path('stderr'), text), true));
     undo = [() => rmSync(stage.folder, { recursive: true, force: true }), () => stderr.restore()];
   });
   afterEach(async () => {

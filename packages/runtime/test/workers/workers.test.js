@@ -6,21 +6,33 @@ import { inEach, ISOLATED, PLACEMENTS } from '#support/stage';
 
 inEach(PLACEMENTS, 'workers and pools', (stage) => {
   let foreman;
-  beforeEach(async () => (foreman = await stage.start(Foreman, { exposeErrorDetails: true, concurrency: 4 })));
+  beforeEach(
+    async () =>
+      (foreman = await stage.start(Foreman, { exposeErrorDetails: true, concurrency: 4 })),
+  );
 
   for (const runIn of ISOLATED) {
     it(`gives the result or the error of a worker in a ${runIn}`, async () => {
       const { result } = foreman.call;
       expect(await result({ runIn, args: [1, 2] })).to.equal(3);
-      expect((await result({ runIn, export: 'where' })).pid === foreman.servicePid).to.equal(runIn === 'thread');
-      expect(await rejectionOf(result({ runIn, export: 'fail' }))).to.be.instanceOf(RangeError).and.include({ code: 'E_TASK' });
+      expect((await result({ runIn, export: 'where' })).pid === foreman.servicePid).to.equal(
+        runIn === 'thread',
+      );
+      expect(await rejectionOf(result({ runIn, export: 'fail' })))
+        .to.be.instanceOf(RangeError)
+        .and.include({ code: 'E_TASK' });
       await expectCode(result({ runIn, export: 'exit' }), 'PEER_GONE', /code 9/);
-      await expectCode(result({ runIn, export: 'ecko' }), 'START_FAILED', /tasks\.[jt]s.*Did you mean 'echo'/);
+      await expectCode(
+        result({ runIn, export: 'ecko' }),
+        'START_FAILED',
+        /tasks\.[jt]s.*Did you mean 'echo'/,
+      );
     });
   }
 
   it('lists workers, and ends them one by one, all at once, or with the service', async () => {
-    const hire = (name, runIn) => foreman.call.hire(name, { export: 'spin', args: [stage.journal], runIn });
+    const hire = (name, runIn) =>
+      foreman.call.hire(name, { export: 'spin', args: [stage.journal], runIn });
     const first = await hire('a');
     await hire('b', 'thread');
     await stage.line('spinning');
@@ -37,22 +49,30 @@ inEach(PLACEMENTS, 'workers and pools', (stage) => {
 
   it('restarts a worker until it succeeds, or its limit is reached', async () => {
     const options = { runIn: 'thread', restart: 'transient', backoff: { min: 1 } };
-    expect(await foreman.call.result({ ...options, export: 'thirdTimeLucky', args: [stage.journal] })).to.equal('lucky');
-    expect(await rejectionOf(foreman.call.result({ ...options, export: 'fail', maxRestarts: 1 }))).to.include({ code: 'E_TASK' });
+    expect(
+      await foreman.call.result({ ...options, export: 'thirdTimeLucky', args: [stage.journal] }),
+    ).to.equal('lucky');
+    expect(
+      await rejectionOf(foreman.call.result({ ...options, export: 'fail', maxRestarts: 1 })),
+    ).to.include({ code: 'E_TASK' });
   });
 
   it('runs tasks on a pool, with the values and errors of a call', async () => {
     const value = new Map([[1n, Buffer.from('bytes')]]);
     expect(await foreman.call.task('echo', [value])).to.eql(value);
     expect((await foreman.call.task('where')).threadId).to.be.above(0);
-    expect(await rejectionOf(foreman.call.task('fail'))).to.be.instanceOf(RangeError).and.include({ code: 'E_TASK' });
+    expect(await rejectionOf(foreman.call.task('fail')))
+      .to.be.instanceOf(RangeError)
+      .and.include({ code: 'E_TASK' });
     await expectCode(foreman.call.task('ecko'), 'NO_SUCH_METHOD', /Did you mean 'echo'/);
     await expectCode(foreman.call.badPool(), 'BAD_OPTION', /Did you mean 'maxThreads'/);
   });
 
   it("replaces a dead thread, fails only that thread's task, and cancels a task with its request", async () => {
     const controller = new AbortController();
-    const spinning = rejectionOf(foreman.with({ signal: controller.signal }).call.task('spin', [stage.journal]));
+    const spinning = rejectionOf(
+      foreman.with({ signal: controller.signal }).call.task('spin', [stage.journal]),
+    );
     await stage.line('spinning');
     await expectCode(foreman.call.task('exit'), 'PEER_GONE', /code: 9/);
     await expectCode(foreman.call.task('spin', [stage.journal], 100), 'TIMEOUT');

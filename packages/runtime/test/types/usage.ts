@@ -1,0 +1,138 @@
+// Only compiled, never run. Each @ts-expect-error is a mistake that the types must catch.
+import {
+  attach,
+  child,
+  type Handle,
+  type Message,
+  Service,
+  type ServiceHooks,
+  spawnBus,
+  start,
+  supervise,
+  supervisor,
+} from '@ipcm/runtime';
+
+class Store extends Service implements ServiceHooks {
+  static module = import.meta.url;
+  static options = { runIn: 'thread', restart: 'permanent', signals: ['SIGHUP'] };
+  size = 0;
+
+  constructor(path: string, limit = 10) {
+    super();
+    this.size = path.length + limit;
+  }
+
+  on_start() {}
+  handle_request(content: { key: string }, message: Message) {
+    return content.key + message.from + this.ctx.request.id;
+  }
+  _internal() {}
+  private secret() {}
+
+  async get(key: string): Promise<number | undefined> {
+    this.secret();
+    return key.length;
+  }
+  loose() {
+    return JSON.parse('1');
+  }
+  fail(): never {
+    throw new Error();
+  }
+  *keys(prefix?: string) {
+    yield prefix ?? 'a';
+  }
+  async *values() {
+    yield 1;
+  }
+
+  async useContext() {
+    const nested = await this.ctx.start(Store, { args: ['b.db'] });
+    (await nested.call.get('a')) satisfies number | undefined;
+    // @ts-expect-error a nested service needs its arguments too
+    await this.ctx.start(Store);
+    // @ts-expect-error a peer is typed
+    await this.ctx.peer<Store>('store').call.get(1);
+    const pool = this.ctx.pool<typeof import('../fixtures/tasks.ts')>('');
+    (await pool.call.where()).pid satisfies number;
+    // @ts-expect-error so is a pool
+    await pool.call.spin(1);
+    // @ts-expect-error and the callbacks of a hook
+    this.ctx.hooks.on_pid.push((pid: string) => pid);
+  }
+}
+
+class Narrow extends Service {
+  static expose = ['shown'] as const;
+  shown() {}
+  hidden() {}
+}
+
+const store = await start(Store, { args: ['a.db'] });
+(await store.call.get('a')) satisfies number | undefined;
+(await store.with({ timeout: 5 }).all.get('a')) satisfies (number | undefined)[];
+(await store.cast.get('a')) satisfies void;
+await Promise.all([store.call.loose(), store.call.fail()]);
+for await (const key of store.stream.keys()) key satisfies string;
+for await (const value of store.stream.values()) value satisfies number;
+store.on('exit', ({ reason }) => reason.length);
+store satisfies Handle<Store>;
+(await attach<Store>('', 'store')) satisfies Handle<typeof Store>;
+await using bus = await spawnBus();
+await using narrow = await start(Narrow, { bus });
+await narrow.call.shown();
+await (await start<Store>({ module: '', export: 'Store' })).call.get('a');
+
+// @ts-expect-error a wrong method name
+await store.call.gett('a');
+// @ts-expect-error a wrong argument
+await store.call.get(1);
+// @ts-expect-error a missing argument
+await store.cast.get();
+// @ts-expect-error a wrong result type
+(await store.call.get('a')) satisfies string;
+// @ts-expect-error a missing await
+store.call.get('a') satisfies number;
+// @ts-expect-error a hook
+await store.call.on_start();
+// @ts-expect-error a hook
+await store.call.handle_request({ key: '' }, {} as Message);
+// @ts-expect-error an underscored method
+await store.call._internal();
+// @ts-expect-error a private method
+await store.call.secret();
+// @ts-expect-error a field
+await store.call.size();
+// @ts-expect-error a generator is streamed
+await store.call.keys();
+// @ts-expect-error a plain method is not
+store.stream.get('a');
+// @ts-expect-error a method outside of expose
+await narrow.call.hidden();
+// @ts-expect-error a wrong constructor argument
+await start(Store, { args: [1] });
+// @ts-expect-error missing constructor arguments
+await start(Store);
+// @ts-expect-error an argument too many
+await start(Narrow, { args: [1] });
+// @ts-expect-error a wrong option
+await start(Narrow, { runIn: 'threads' });
+// @ts-expect-error not a service
+await start(Date);
+// @ts-expect-error an unknown event
+store.on('exitt', () => {});
+
+const app = await supervise({
+  children: {
+    store: child(Store, { args: ['a.db'] }),
+    inner: supervisor({ children: { narrow: child(Narrow) } }),
+  },
+});
+(await app.children.store.call.get('a')) satisfies number | undefined;
+await app.children.inner.children.narrow.call.shown();
+// @ts-expect-error an unknown child
+await app.children.stor.stop();
+// @ts-expect-error a child's methods are typed
+await app.children.store.call.get(1);
+// @ts-expect-error and so are its arguments
+child(Store, { args: [1] });
