@@ -40,6 +40,8 @@ export class IpcmError extends Error {
   }
 }
 
+// A bundler renames a class that refers to itself, and Node prints that name.
+Object.defineProperty(IpcmError, 'name', { value: 'IpcmError' });
 Object.defineProperties(IpcmError.prototype, {
   name: { value: 'IpcmError', writable: true, configurable: true },
   [brand]: { value: true },

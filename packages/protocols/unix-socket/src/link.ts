@@ -1,12 +1,6 @@
 import type { Socket } from 'node:net';
 import { setImmediate } from 'node:timers';
-import {
-  type Link,
-  noSuchPeer,
-  type PeerDirectory,
-  type PeerEntry,
-  prefixed,
-} from '@ipcm/protocol-base';
+import { DirectoryLink, noSuchPeer, prefixed } from '@ipcm/protocol-base';
 import { GREETING } from './wire.ts';
 
 const NOTHING = Buffer.alloc(0);
@@ -15,13 +9,8 @@ const NOTHING = Buffer.alloc(0);
  * Each connection carries frames one way, from the peer that dialled. A failed write makes Node
  * destroy a socket, and on a two-way one that would throw away the last words of the peer that died.
  */
-export class SocketLink implements Link {
-  readonly #directory: PeerDirectory;
+export class SocketLink extends DirectoryLink {
   readonly #sockets = new Map<string, Socket>();
-
-  constructor(directory: PeerDirectory) {
-    this.#directory = directory;
-  }
 
   send(address: string, frame: Uint8Array): Promise<void> | void {
     const socket = this.#sockets.get(address);
@@ -35,36 +24,20 @@ export class SocketLink implements Link {
   // Connections are accepted in order, and each is read to its end in one turn of the event loop. So
   // once a connection of our own has been served, all that departed peers had sent has been read.
   async catchUp(): Promise<void> {
-    const fence = await this.#directory.dialSelf();
+    const fence = await this.directory.dialSelf();
     if (fence) await new Promise((resolve) => fence.once('close', resolve).resume().end());
     await new Promise((resolve) => setImmediate(resolve));
   }
 
-  peers(prefix: string): Promise<PeerEntry[]> {
-    return this.#directory.peers(prefix);
-  }
-
-  watch(address?: string): void {
-    this.#directory.watch(address);
-  }
-
-  setNote(key: string, text: string | undefined): Promise<void> {
-    return this.#directory.setNote(key, text);
-  }
-
-  notes(prefix: string): Promise<Map<string, string>> {
-    return this.#directory.notes(prefix);
-  }
-
   close(): Promise<void> {
-    return this.#directory.close(0);
+    return this.directory.close(0);
   }
 
   async #dialAndSend(address: string, frame: Uint8Array): Promise<void> {
     const broken = this.#sockets.get(address);
     this.#sockets.delete(address);
     broken?.destroy();
-    const socket = await this.#directory.socketTo(address);
+    const socket = await this.directory.socketTo(address);
     if (!socket) throw noSuchPeer(address);
     this.#sockets.set(address, socket);
     socket.once('close', () => {

@@ -23,8 +23,8 @@ export interface ClientEvents {
   afterDisconnect: [];
 }
 
-function take({ message, finish }: Unread): Message {
-  finish?.();
+function take({ message, finish }: Unread, read = true): Message {
+  finish?.(read);
   return message;
 }
 
@@ -75,7 +75,7 @@ export class Client extends Correspondent<ClientEvents> {
 
   /** Takes all the messages that are ready now. */
   getMessages(): Message[] {
-    return this.#unread.drain().map(take);
+    return this.#unread.drain().map((unread) => take(unread));
   }
 
   /** The next message, or `undefined` once the time is up or the client has disconnected. */
@@ -141,12 +141,13 @@ export class Client extends Correspondent<ClientEvents> {
       checkValue('The handler for unread messages', handlerForUnread, is.function);
     await this.#leave('Disconnect', async () => {
       const messages: Message[] = [];
+      let taken: Unread[];
       // A store gives its mail a window at a time.
       do {
-        for (const unread of this.#unread.drain()) messages.push(take(unread));
         await this.#endpoint.own.catchUp();
-      } while (this.#unread.size > 0 && this.#endpoint.own.backlog);
-      for (const unread of this.#unread.drain()) messages.push(take(unread));
+        taken = this.#unread.drain();
+        for (const unread of taken) messages.push(take(unread, handlerForUnread !== undefined));
+      } while (taken.length > 0 && this.#endpoint.own.backlog);
       if (messages.length === 0) return 0;
       if (handlerForUnread) await handlerForUnread(messages);
       else
@@ -166,8 +167,8 @@ export class Client extends Correspondent<ClientEvents> {
     const endpoint = this.#endpoint;
     endpoint.onWork = (entry, sender, ticket) => {
       if (entry[0] !== PLAIN) return ticket?.finish();
-      const finish = (): void => {
-        endpoint.tally.count('read', sender.name);
+      const finish = (read: boolean): void => {
+        if (read) endpoint.tally.count('read', sender.name);
         ticket?.finish();
       };
       this.#arrive({ message: messageOf(endpoint, entry), finish });

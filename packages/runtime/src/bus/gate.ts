@@ -68,6 +68,7 @@ export class Gate {
 
   /** Resolves once every sender has said that it is done, or has died. */
   close(final: boolean, reason: ExitReason): Promise<void> {
+    if (this.#closing?.reason === reason) return this.#closing.emptied.promise;
     this.#closing = { final, reason, emptied: this.#closing?.emptied ?? deferred() };
     for (const { sender, session } of this.#guests.values())
       this.#endpoint.notify(sender, { type: 'closing', session, final, reason });

@@ -5,8 +5,8 @@ import type { Message } from './message.ts';
 
 export interface Unread {
   readonly message: Message;
-  /** Counts the message as read, and lets the store drop it. Unset for one that was put back. */
-  readonly finish?: () => void;
+  /** Lets the store drop the message. Unset for one that was put back. */
+  readonly finish?: (read: boolean) => void;
 }
 
 /** A client's messages that have arrived and have not been read. */

@@ -20,6 +20,8 @@ export class PublicError extends Error {
   }
 }
 
+// A bundler renames a class that refers to itself, and Node prints that name.
+Object.defineProperty(PublicError, 'name', { value: 'PublicError' });
 Object.defineProperties(PublicError.prototype, {
   name: { value: 'PublicError', writable: true, configurable: true },
   [publicErrorBrand]: { value: true },

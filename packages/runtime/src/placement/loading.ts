@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { IpcmError } from '@ipcm/protocol-base';
+import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import { exportOf, fileOf, importModule, moduleUrlOf } from '../platform/modules.ts';
 import { badOption, checkOptions, didYouMean, is, isObject, rule } from '../platform/options.ts';
 import { isServiceClass, type ServiceClass } from '../service/service.ts';
@@ -84,7 +84,13 @@ export async function loadAsChild(module: string, name: string): Promise<Record<
 
 export async function load(module: string): Promise<Record<string, unknown>> {
   if (!existsSync(new URL(module))) throw new Error('There is no such file.');
-  return importModule(module);
+  return importModule(module).catch((cause) => {
+    if (!hasCode(cause, 'ERR_UNKNOWN_FILE_EXTENSION') || !module.endsWith('ts')) throw cause;
+    throw new TypeError(
+      'This Node cannot run TypeScript. Install tsx, use Node 22.18 or later, or compile it.',
+      { cause },
+    );
+  });
 }
 
 export function functionIn(

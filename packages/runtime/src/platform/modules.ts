@@ -7,6 +7,7 @@ import { hasCode } from '@ipcm/protocol-base';
 import { badOption } from './options.ts';
 
 const TYPESCRIPT = /\.[cm]?ts$/;
+const LOADER_FLAG = /--(import|loader|experimental-loader)\b/;
 
 /** A module as the user names it, as a file URL. Falls back between `.ts` and `.js`. */
 export function moduleUrlOf(module: unknown, what: string): string {
@@ -45,14 +46,14 @@ export function resolvePackage(specifier: string, ...origins: string[]): string 
   }
 }
 
-let tsx: Promise<boolean> | undefined;
+let tsx: Promise<void> | undefined;
 
 // On Node 20, `--import tsx` does not reach a thread, and a test runner may have loaded tsx in a way
 // that no flag shows. Registering it here covers both.
-async function registerTsx(url: string, flags: string): Promise<boolean> {
+async function registerTsx(url: string, flags: string): Promise<void> {
   const loader = /file:\S+\/tsx\/dist\/\S+/.exec(flags)?.[0];
   const manifest = resolvePackage('tsx/package.json', ...(loader ? [loader] : []), url);
-  if (!manifest) return false;
+  if (!manifest) return;
   const require = createRequire(manifest);
   (
     await import(
@@ -60,21 +61,19 @@ async function registerTsx(url: string, flags: string): Promise<boolean> {
     )
   ).register();
   require('tsx/cjs/api').register();
-  return true;
 }
 
 /** Imports a user's module, in whatever process or thread this is. */
 export async function importModule(url: string): Promise<Record<string, unknown>> {
   const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
-  if (!isMainThread && /\btsx\b/.test(flags)) await (tsx ??= registerTsx(url, flags));
-  try {
-    return await import(url);
-  } catch (error) {
-    const unreadable =
-      hasCode(error, 'ERR_UNKNOWN_FILE_EXTENSION') && TYPESCRIPT.test(new URL(url).pathname);
-    if (!unreadable || tsx || !(await (tsx = registerTsx(url, flags)))) throw error;
-    return import(url);
-  }
+  // Decided first, because Node remembers an import that has failed.
+  const unreadable =
+    TYPESCRIPT.test(new URL(url).pathname) &&
+    !(process.features as { typescript?: unknown }).typescript &&
+    !LOADER_FLAG.test(flags);
+  if (unreadable || (!isMainThread && /\btsx\b/.test(flags)))
+    await (tsx ??= registerTsx(url, flags));
+  return import(url);
 }
 
 /** An export by name. Node cannot always see those of a CommonJS module, except on its default. */

@@ -188,6 +188,9 @@ export class ServiceHost implements ContextSource {
       this.#mailbox.halt();
       this.#reception?.abort(ending.error, this.#ending.final);
       this.#interrupted.resolve();
+    } else {
+      // Now, so that a caller learns of the end before the reply of the handler that asked for it.
+      void this.#reception?.dispatcher.gate.close(this.#ending.final, ending.reason);
     }
     if (!earlier) void this.#end();
   }

@@ -28,7 +28,8 @@ inEach(PLACEMENTS, 'replicas', (stage, runIn) => {
     expect(seen.flat()).to.have.length(180);
     for (const numbers of seen) {
       const half = numbers.slice(0, numbers.length / 2);
-      expect(half).to.not.be.empty.and.eql(half.toSorted((a, b) => a - b));
+      expect(half.length).to.be.above(0);
+      expect(half).to.eql(half.toSorted((a, b) => a - b));
       expect(numbers).to.eql([...half, ...half]);
       expect(new Set(half.map((n) => n % 30)).size * 3).to.equal(half.length);
     }
