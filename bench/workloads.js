@@ -43,12 +43,12 @@ const withTenth = (of, count) => [
 
 const crowdsOf = (of) => [10, 100].map((services) => ({ of, as: `${of}-${services}`, services }));
 
-const measuresPeaks = { long: true, fresh: true, rounds: 3 };
+const measuresPeaks = { long: true, fresh: true, rounds: 1 };
 const threads = 4 * availableParallelism();
 const crowded = { services: threads, inFlight: threads, warmUpMs: 1000 };
 
 export const workloads = [
-  ...bothLoads('process', 'A six-field object to a process', { rounds: 7 }, [
+  ...bothLoads('process', 'A six-field object to a process', { rounds: 9, warmUpMs: 1000 }, [
     ...inProcesses,
     ...processLibraries,
   ]),
@@ -139,7 +139,7 @@ export const workloads = [
     ...ipcmOn('memory', 'atomic-pipe', 'message-files'),
     'fork-json',
   ]),
-  ...bothLoads('brokers', 'Through NATS and Redis', { warmUpMs: 750 }, [
+  ...bothLoads('brokers', 'Through NATS and Redis', { warmUpMs: 1000 }, [
     ...ipcmOn('nats', 'jetstream'),
     'moleculer-nats',
     'ipcm-redis',
@@ -157,6 +157,7 @@ export const workloads = [
     title: 'A backlog of 100,000 casts',
     trial: 'drain',
     ...measuresPeaks,
+    rounds: 3,
     contenders: durable.flatMap((name) => withTenth(name, 100_000)),
   },
   {
@@ -168,7 +169,8 @@ export const workloads = [
     rounds: 3,
     // Long enough to hold a renewal of a lease.
     roundMs: 4000,
-    warmUpMs: 2000,
+    // V8 tidies the heap once, some eight seconds after a start.
+    warmUpMs: 10_000,
     contenders: ['ipcm-process', 'fork-json', 'ipcm-thread', ...protocols],
   },
 ];

@@ -12,6 +12,7 @@ export async function open(contender) {
   return {
     pid: far.pid,
     echo: (value) => broker.call('bench.echo', value),
-    close: () => broker.stop().then(far.close),
+    // This broker ends with its process. With pipelining, its `stop` leaves a rejection unhandled.
+    close: far.close,
   };
 }

@@ -1,8 +1,8 @@
 import { contenders, familyOf } from '../contenders/index.js';
 import { workloads } from '../workloads.js';
 
-const FULL = { rounds: 5, roundMs: 250, warmUpMs: 500 };
-const QUICK = { rounds: 3, roundMs: 120, warmUpMs: 300 };
+const FULL = { rounds: 5, roundMs: 200, warmUpMs: 750 };
+const QUICK = { rounds: 3, roundMs: 80, warmUpMs: 300 };
 
 /** The chosen workloads, each with `entries`: all that a driver needs to know of one contender. */
 export function planOf({ filters, quick, rounds }) {
