@@ -1,3 +1,6 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export { type Capabilities, type ErrorCode, IpcmError, type Protocol } from '@ipcm/protocol-base';
 
 export type { Bus, BusEvents } from './bus/bus.ts';
