@@ -2,9 +2,13 @@ import { fork } from 'node:child_process';
 
 const STEP_LIMIT_MS = 90_000;
 
+// Node reads these certificates at every start, which would hide a part of the difference in start-up.
+const { NODE_EXTRA_CA_CERTS, ...env } = process.env;
+
 /** A process that runs one contender, so that no other shares its heap or its compiled code. */
 export class Driver {
   #child = fork(new URL('driver-main.js', import.meta.url), {
+    env,
     serialization: 'advanced',
     // Whatever a contender prints must stay out of the report.
     stdio: ['ignore', process.stderr, process.stderr, 'ipc'],
