@@ -29,7 +29,12 @@ export class Roster {
   readonly #connection: Connection;
   readonly #watches = new Map<string, Watch>();
   readonly #changeListeners = new Set<() => void>();
-  /** A lease outlasts its holder, so the protocol may still list an instance that we saw die. */
+  /** The ends of the running instances that we started. */
+  readonly #exits = new Map<string, Promise<Exit>>();
+  /**
+   * A lease outlasts its holder, so the protocol may still list an instance that we saw die. One that
+   * only the protocol has given up is not here, as it may come back.
+   */
   readonly #dead = new Set<string>();
   /** The addresses to look at again; '' stands for all. */
   #doubts = new Set<string>();
@@ -59,10 +64,16 @@ export class Roster {
 
   /** For an instance that we started: its end is known sooner and better than the bus knows it. */
   async follow(contact: Contact, exited: Promise<Exit>): Promise<void> {
+    const { instance } = contact;
     const watch = this.#watchOf(contact);
     watch.exited = exited;
+    this.#exits.set(instance, exited);
     await exited;
-    await this.#depart(watch);
+    this.#exits.delete(instance);
+    this.#dead.add(instance);
+    if (this.#dead.size > REMEMBERED_DEATHS) this.#dead.delete(this.#dead.values().next().value!);
+    // One that had outstayed its lease and come back has a new watch.
+    await this.#depart(this.#watches.get(instance) ?? watch);
   }
 
   /** Calls back whenever anyone may have joined or left. Gives the function that ends this. */
@@ -104,7 +115,10 @@ export class Roster {
   #watchOf({ instance, at }: Contact): Watch {
     let watch = this.#watches.get(instance);
     if (!watch) {
-      this.#watches.set(instance, (watch = { instance, at, mourners: new Set() }));
+      this.#watches.set(
+        instance,
+        (watch = { instance, at, mourners: new Set(), exited: this.#exits.get(instance) }),
+      );
       this.#connection.link.watch?.(at);
       this.doubt(at);
     }
@@ -134,8 +148,6 @@ export class Roster {
   }
 
   async #announce(watch: Watch): Promise<void> {
-    this.#dead.add(watch.instance);
-    if (this.#dead.size > REMEMBERED_DEATHS) this.#dead.delete(this.#dead.values().next().value!);
     for (const mourner of watch.mourners) mourner.failing?.();
     const exit =
       watch.exited && (await settlesWithin(watch.exited, PATIENCE_MS))
