@@ -2,6 +2,8 @@ import { type Capabilities, newerFormat } from '@ipcm/protocol-base';
 import { badOption } from '../platform/options.ts';
 
 const VERSION = 1;
+// These servers have no tokens, and cannot be joined without the user's name.
+const NAMES_ITS_USER = /^(postgres(ql)?|mysql|mariadb):/;
 
 /** What an `info` string says. It is JSON, and holds no secret. */
 export interface BusFacts {
@@ -27,7 +29,9 @@ export function withoutSecrets(route: string): string {
       url
         .replace(/(?<=[?&])[^=&]*(pass|pwd|secret|token|auth|key|cred)[^=&]*=[^&]*&?/gi, '')
         .replace(/[?&]$/, '')
-        .replace(/(?<=:\/\/)(?:([^:@/]*):.*|[^/]*)@/s, (_, user) => (user ? `${user}@` : '')),
+        .replace(/(?<=:\/\/)(?:([^:@/]*):.*|[^/]*)@/s, (login, user) =>
+          user === undefined && NAMES_ITS_USER.test(url) ? login : user ? `${user}@` : '',
+        ),
     )
     .join();
 }

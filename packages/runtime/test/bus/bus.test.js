@@ -187,6 +187,7 @@ describe('info', () => {
       'postgres://app@db:5432/main?sslmode=require',
     'postgres://app:p@ss/w:rd@db/main': 'postgres://app@db/main',
     'postgres://db/main?password=hunter2&user=app&sslpassword=x': 'postgres://db/main?user=app',
+    'mysql://root@db/main': 'mysql://root@db/main',
     'redis://:hunter2@cache': 'redis://cache',
     'nats://token@one:4222,nats://u:p@two:4222': 'nats://one:4222,nats://u@two:4222',
     '/var/a@b:c': '/var/a@b:c',
