@@ -1,10 +1,11 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { endWithProgram } from '../platform/application.ts';
-import { limitOf } from '../platform/clock.ts';
+import { limitOf, settlesWithin } from '../platform/clock.ts';
 import { Emitter } from '../platform/emitter.ts';
 import { Hold, holding } from '../platform/keep-alive.ts';
 import { checkOptions, checkValue, is } from '../platform/options.ts';
 import { guarded, printable, warn } from '../platform/report.ts';
+import { LEAVING_PATIENCE_MS } from './connection.ts';
 import { Correspondent } from './correspondent.ts';
 import type { Endpoint } from './endpoint.ts';
 import { PLAIN } from './entries.ts';
@@ -144,7 +145,7 @@ export class Client extends Correspondent<ClientEvents> {
       let taken: Unread[];
       // A store gives its mail a window at a time.
       do {
-        await this.#endpoint.own.catchUp();
+        await settlesWithin(this.#endpoint.own.catchUp(), LEAVING_PATIENCE_MS);
         taken = this.#unread.drain();
         for (const unread of taken) messages.push(take(unread, handlerForUnread !== undefined));
       } while (taken.length > 0 && this.#endpoint.own.backlog);

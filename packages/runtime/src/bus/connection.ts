@@ -1,6 +1,6 @@
 import type { Inbox, Link } from '@ipcm/protocol-base';
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import { pause } from '../platform/clock.ts';
+import { pause, settlesWithin } from '../platform/clock.ts';
 import { coalesced } from '../platform/deferred.ts';
 import { uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
@@ -15,6 +15,9 @@ import type { Site } from './site.ts';
 const TAKE_LIMIT = 64;
 const RETRY_MS = 500;
 const ORPHAN_MS = 5000;
+
+/** A link waits for a server that is down, however long. Each step of leaving waits only this long. */
+export const LEAVING_PATIENCE_MS = 3000;
 
 export interface ConnectionEvents {
   peersChanged(address?: string): void;
@@ -116,7 +119,7 @@ export class Connection {
 
   async #close(keepFor: number): Promise<void> {
     try {
-      await this.backlog?.close(keepFor > 0);
+      if (this.backlog) await settlesWithin(this.backlog.close(keepFor > 0), LEAVING_PATIENCE_MS);
     } finally {
       await this.link.close(keepFor);
     }

@@ -1,9 +1,10 @@
-import { Connection } from '../bus/connection.ts';
+import { Connection, LEAVING_PATIENCE_MS } from '../bus/connection.ts';
 import { addressOf, privateAddressOf } from '../bus/names.ts';
 import { reserve, unreserve } from '../bus/reservations.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { Instance } from '../placement/instance.ts';
 import type { Launch } from '../placement/vessel.ts';
+import { settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
 import { describeExit, type Exit, exitOf } from '../platform/exit.ts';
@@ -156,10 +157,11 @@ export class Replica implements Child {
     if (before === slot) return;
     this.#reserved = slot;
     // Without a reservation, callers fail during a restart instead of waiting. That is all that is lost.
-    await Promise.allSettled([
+    const noted = Promise.allSettled([
       slot !== undefined && reserve(home.endpoint, blueprint.name, slot),
       before !== undefined && unreserve(home.endpoint, blueprint.name, before),
     ]);
+    await settlesWithin(noted, slot === undefined ? LEAVING_PATIENCE_MS : Infinity);
   }
 
   #place(standBy: boolean, lastFailure?: string): Placed {
