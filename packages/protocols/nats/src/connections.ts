@@ -18,15 +18,18 @@ export function connectionSource(
 ): (signals: Signals) => Promise<NatsConnection> {
   const { given, rest } = handedIn(options, '@nats-io/transport-node', 'requestMany');
   if (given) return (signals) => share(given as NatsConnection, signals);
-  return (signals) => dial({ timeout, ...optionsOf(route), ...rest }, signals);
+  return (signals) => dial({ timeout, ...optionsOf(route, 'pass' in rest), ...rest }, signals);
 }
 
 // The client ignores everything in a URL but its host and port.
-function optionsOf(route: string): NodeConnectionOptions {
+function optionsOf(route: string, hasPassOption: boolean): NodeConnectionOptions {
   const { protocol, host, username, password } = new URL(route);
+  const [user, pass] = [unescape(username), unescape(password)];
+  // By the custom of NATS, a user without a password is a token.
+  const login = pass || hasPassOption ? { user, pass } : { token: user };
   return {
     servers: host,
-    ...(username && { user: unescape(username), pass: unescape(password) }),
+    ...(user && login),
     ...(protocol === 'tls:' && { tls: {} }),
   };
 }

@@ -6,6 +6,8 @@ import type { Driver, Store } from './store.ts';
 import { backoff, countdown, timingOf } from './timing.ts';
 
 const FIRST_TRY = 3;
+// A server that restarts refuses in several ways, none of them news.
+const QUIET_RETRIES_MS = 10_000;
 
 interface Task {
   readonly work: (store: Store) => Promise<unknown>;
@@ -22,7 +24,7 @@ export interface ConnectionOwner {
   readonly listeners: Listeners;
   /** Prepares a new connection before any work runs on it. An `IpcmError` ends the retries. */
   rejoin(store: Store): Promise<void>;
-  rejoined(): void;
+  rejoined(store: Store): void;
   warn(error: Error): void;
   lost(error: Error): void;
 }
@@ -136,6 +138,7 @@ export class Connection {
       reported = warning.message;
     };
     report('Reconnecting to', reason);
+    const remindAt = performance.now() + QUIET_RETRIES_MS;
     const { lookEveryMs } = timingOf(this.#driver.leaseMs);
     for (;;) {
       await sleep(backoff(this.#tries++, lookEveryMs), undefined, { ref: false });
@@ -147,12 +150,12 @@ export class Connection {
         await session.within(patienceOf(this.#driver), this.#owner.rejoin(store));
         if (this.#state !== down) return;
         this.adopt(session, store);
-        return this.#owner.rejoined();
+        return this.#owner.rejoined(store);
       } catch (error) {
         session.end(error);
         if (this.#state !== down) return;
         if (error instanceof IpcmError) return this.#owner.lost(error);
-        report('Still cannot reach', error);
+        if (performance.now() > remindAt) report('Still cannot reach', error);
       }
     }
   }

@@ -43,8 +43,8 @@ export class Membership {
     this.#connection = new Connection(driver, {
       listeners: this.#listeners,
       rejoin: (store) => this.#rejoin(store),
-      rejoined: () => {
-        member.wake();
+      rejoined: (store) => {
+        if (store.mailboxes) member.wake();
         member.changed();
       },
       warn: (error) => this.report(error),
