@@ -2,10 +2,12 @@ import { describeWithServer } from '../mocha.js';
 import { leases } from './leases.js';
 import { outages } from './outages.js';
 import { refusals } from './refusals.js';
+import { services } from './services.js';
 import { stores } from './stores.js';
 import { placeOf, spawnTestBus, useCleanup } from './test-bus.js';
 
 export { commitOrder } from './commit-order.js';
+export { servicesInTrouble } from './services.js';
 export { handedIn } from './stores.js';
 
 const PASSWORD = 'p@ss/w0rd: 100%';
@@ -31,7 +33,7 @@ export function describeOnServer(protocol, settings, more) {
         spawnBus: (extra) =>
           spawnTestBus(protocol, placeOf(protocol, server.url, { ...options, ...extra }), later),
       };
-      for (const cases of [refusals, leases, outages, stores])
+      for (const cases of [refusals, leases, outages, stores, services])
         describe(cases.name, () => cases(context));
       more(context);
     },

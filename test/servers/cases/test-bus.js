@@ -75,7 +75,10 @@ export class Peer {
     const claim = { address, holder: unique(), record: `record of ${address}`, keep };
     peer.link = await protocol.connect(place, claim, {
       frame: (frame) => (peer.texts.push(...textsOf([{ frame }])), peer.#note('mail')),
-      wake: () => peer.#note('mail'),
+      wake() {
+        if (!place.capabilities.suspend) peer.warnings.push(new Error('Woken, with no take.'));
+        peer.#note('mail');
+      },
       peersChanged: () => peer.#note('peers'),
       warn: (error) => (peer.warnings.push(error), peer.#events.emit('warning')),
       lost: (error) => ((peer.lost = error), peer.#events.emit('lost')),

@@ -2,7 +2,11 @@ import { readFileSync } from 'node:fs';
 import redis from '@ipcm/protocol-redis';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
-import { describeOnServer, handedIn } from '../../../../test/servers/cases/index.js';
+import {
+  describeOnServer,
+  handedIn,
+  servicesInTrouble,
+} from '../../../../test/servers/cases/index.js';
 import { rejectionOf, textsOf } from '../../../../test/servers/cases/test-bus.js';
 
 async function run(server, work) {
@@ -27,6 +31,8 @@ const adminFor = (server) => ({
 
 describeOnServer(redis, { adminFor }, (context) => {
   const { server, spawnBus, later } = context;
+
+  describe('services in trouble', () => servicesInTrouble(context));
 
   handedIn(context, 'a connection', async () => {
     const connection = new Redis(server.url, { keyPrefix: 'app:' });
