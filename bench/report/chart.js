@@ -16,8 +16,8 @@ const grid = [
 ];
 
 const MARGIN = 24;
-const PANEL = 430;
-const LABEL = 150;
+const PANEL = 450;
+const LABEL = 165;
 const BAR = 200;
 const HEADING = 46;
 const LINE = 24;
