@@ -1,8 +1,9 @@
 import { attach } from '../calls/attach.ts';
 import type { Handle } from '../calls/handle.ts';
-import { didYouMean } from '../platform/options.ts';
 import { printable } from '../platform/report.ts';
 import { type BusFlags, type ChosenBus, labelOf, onBuses } from './buses.ts';
+
+const MAX_LISTED = 10;
 
 interface Candidate {
   readonly name: string;
@@ -29,9 +30,13 @@ export async function findService(word: string, flags: BusFlags): Promise<Handle
     all.filter(({ name }) => word !== '' && name.startsWith(word)),
   ].find((some) => some.length > 0);
   if (!matches) {
-    const names = all.map(({ name }) => printable(name));
-    const hint = didYouMean(word, names) || ' None is running. For a bus elsewhere, give --bus.';
-    throw new Error(`No service is called '${printable(word)}'.${hint}`);
+    const names = all.map(({ name }) => printable(name)).sort();
+    const listed = names.length > MAX_LISTED ? [...names.slice(0, MAX_LISTED), '…'] : names;
+    const hint =
+      names.length > 0
+        ? `Running: ${listed.join(', ')}`
+        : 'None is running. For a bus elsewhere, give --bus.';
+    throw new Error(`No service is called '${printable(word)}'. ${hint}`);
   }
   if (matches.length > 1) {
     const lines = matches.map(({ name, bus }) => `\n  ${printable(name)} on ${labelOf(bus)}`);

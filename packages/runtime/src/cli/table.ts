@@ -14,7 +14,7 @@ export interface Column<Row> {
 }
 
 const GAP = '  ';
-const MIN_CUT_WIDTH = 20;
+const MIN_CUT_WIDTH = 32;
 
 /** What goes to a file or a pipe is never cut. */
 const screenWidth = (): number => (process.stdout.isTTY && process.stdout.columns) || Infinity;
