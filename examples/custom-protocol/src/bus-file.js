@@ -6,7 +6,7 @@ import { hasCode } from '@ipcm/protocol-base';
 /** The whole bus in one JSON file. Anyone may read it, and a change needs the lock. */
 export function busFile(root, holder, presence) {
   const [path, lock, draft] = ['bus.json', 'lock', `${holder}.new`].map((name) => join(root, name));
-  let lastChange = Promise.resolve();
+  let queue = Promise.resolve();
 
   function read() {
     const { peers, notes } = fs.existsSync(path) ? JSON.parse(fs.readFileSync(path, 'utf8')) : {};
@@ -18,7 +18,7 @@ export function busFile(root, holder, presence) {
   async function acquire() {
     fs.mkdirSync(draft);
     fs.mkdirSync(join(draft, holder));
-    for (;;) {
+    for (let tries = 1; ; tries++) {
       // Also before the first try, or a busy sender would never let the others in.
       await sleep(1);
       try {
@@ -26,27 +26,26 @@ export function busFile(root, holder, presence) {
       } catch (error) {
         if (!hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error;
       }
-      for (const owner of fs.readdirSync(lock)) {
-        if (await presence.isAlive(owner)) continue;
-        fs.rmSync(join(lock, owner), { recursive: true, force: true });
-      }
+      const [owner] = tries % 20 === 0 ? fs.readdirSync(lock) : [];
+      if (!owner || (await presence.isAlive(owner))) continue;
+      fs.rmSync(join(lock, owner), { recursive: true, force: true });
     }
   }
 
-  async function changeNow(edit) {
+  // The new text is renamed from a file called `topic`, so watchers see whom the change concerns.
+  async function apply(topic, edit) {
     await acquire();
     try {
       const bus = read();
-      const result = await edit(bus);
+      await edit(bus);
       const text = JSON.stringify({ peers: [...bus.peers], notes: [...bus.notes] });
-      fs.writeFileSync(`${path}.new`, text);
-      fs.renameSync(`${path}.new`, path);
-      return result;
+      fs.writeFileSync(join(root, topic), text);
+      fs.renameSync(join(root, topic), path);
     } finally {
       fs.rmdirSync(join(lock, holder));
     }
   }
 
-  const change = (edit) => (lastChange = lastChange.catch(() => {}).then(() => changeNow(edit)));
+  const change = (topic, edit) => (queue = queue.catch(() => {}).then(() => apply(topic, edit)));
   return { read, change };
 }

@@ -18,7 +18,7 @@ async function connect(place, { address, holder, record }, inbox) {
 
   async function catchUp() {
     if (!file.read().peers.get(address)?.mail.length) return;
-    await file.change(({ peers }) => {
+    await file.change('taken', ({ peers }) => {
       for (const text of peers.get(address)?.mail.splice(0) ?? [])
         inbox.frame(Buffer.from(text, 'base64'));
     });
@@ -43,11 +43,12 @@ async function connect(place, { address, holder, record }, inbox) {
 
   try {
     await presence.announce(holder);
-    await file.change(async ({ peers }) => {
+    await file.change('joined', async ({ peers }) => {
       if (await isLive(peers.get(address))) throw nameTaken(address);
       peers.set(address, { holder, record, mail: [] });
     });
-    watcher = watch(root, { persistent: false }, (_, name) => name === 'bus.json' && onChange());
+    const topics = ['joined', `to-${address}`];
+    watcher = watch(root, { persistent: false }, (_, name) => topics.includes(name) && onChange());
     await refresh();
   } catch (error) {
     presence.close();
@@ -57,7 +58,7 @@ async function connect(place, { address, holder, record }, inbox) {
   return {
     catchUp,
     send: (to, frame) =>
-      file.change(async ({ peers }) => {
+      file.change(`to-${to}`, async ({ peers }) => {
         if (!(await isLive(peers.get(to)))) throw noSuchPeer(to);
         peers.get(to).mail.push(Buffer.from(frame).toString('base64'));
       }),
@@ -69,8 +70,8 @@ async function connect(place, { address, holder, record }, inbox) {
       return live;
     },
     setNote: (key, text) =>
-      file.change(
-        ({ notes }) => void (text === undefined ? notes.delete(key) : notes.set(key, text)),
+      file.change('noted', ({ notes }) =>
+        text === undefined ? notes.delete(key) : notes.set(key, text),
       ),
     notes: async (prefix) => new Map(startingWith(prefix, file.read().notes)),
     async close() {
@@ -78,7 +79,7 @@ async function connect(place, { address, holder, record }, inbox) {
       watcher.close();
       watcher = undefined;
       try {
-        if (existsSync(root)) await file.change(({ peers }) => peers.delete(address));
+        if (existsSync(root)) await file.change('left', ({ peers }) => peers.delete(address));
       } finally {
         presence.close();
       }
@@ -90,7 +91,7 @@ async function connect(place, { address, holder, record }, inbox) {
 export default {
   name: 'json-file',
   module: import.meta.url,
-  capabilities: { scope: 'host', suspend: false, durable: false },
+  capabilities: { scope: 'host', suspend: false, durable: false, maxFrameBytes: 128 * 1024 },
   spawn: async (place) => createStore(place, format),
   unspawn: async (place) => removeStore(place, format),
   connect,
