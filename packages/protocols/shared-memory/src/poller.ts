@@ -1,10 +1,7 @@
 import { setImmediate } from 'node:timers';
 import type { Inbox } from '@ipcm/protocol-base';
+import { Patience } from './patience.ts';
 import type { Ring } from './ring.ts';
-
-// Waking a sleeping thread costs several times what a whole exchange with a polling one does. This
-// many empty turns of the event loop take about as long as a few such wakes.
-const POLLS_AFTER_TRAFFIC = 100;
 
 interface Source {
   readonly ring: Ring;
@@ -16,6 +13,7 @@ export class Poller {
   readonly #deliver: (frame: Uint8Array) => void;
   /** Oldest first, so that the last frames of a holder come before those of its successor. */
   readonly #sources = new Set<Source>();
+  readonly #patience = new Patience();
   /** 0 while asleep. */
   #pollsLeft = 0;
 
@@ -31,9 +29,10 @@ export class Poller {
   expectTraffic(): void {
     if (this.#pollsLeft === 0) {
       for (const { ring } of this.#sources) ring.dataBell.disarm();
+      this.#patience.beginSpell();
       setImmediate(this.#poll);
     }
-    this.#pollsLeft = POLLS_AFTER_TRAFFIC;
+    this.#pollsLeft = this.#patience.polls;
   }
 
   /** Delivers all whole frames. The part of a frame that a closed ring ends with goes with it. */
@@ -42,6 +41,7 @@ export class Poller {
       // Asked first, because the writer may write and close between the two steps.
       if (source.ring.closed) this.#sources.delete(source);
       if (source.ring.unread === 0) continue;
+      if (this.#pollsLeft > 0 && this.#pollsLeft < this.#patience.polls) this.#patience.paidOff();
       this.expectTraffic();
       source.ring.read(this.#deliver);
     }
@@ -59,6 +59,7 @@ export class Poller {
   };
 
   #sleep(): void {
+    this.#patience.ranOut();
     for (const source of this.#sources) {
       const { ring } = source;
       ring.dataBell.arm();
