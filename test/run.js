@@ -20,7 +20,13 @@ const GROUPS = {
   runtime: { files: runtime('*') },
   protocols: { files: protocols('!(postgres|mysql|redis|nats)') },
   tsx: { files: PLACEMENT_TESTS, flags: ['--import=tsx', '--conditions=typescript'] },
-  testkit: { files: ['packages/testkit/test/**/*.test.js', 'examples/**/test/**/*.test.js'] },
+  testkit: {
+    files: [
+      'packages/testkit/test/**/*.test.js',
+      'examples/**/test/**/*.test.js',
+      'test/docs/*.test.js',
+    ],
+  },
   stripped: { files: runtime('*'), flags: ['--conditions=typescript'], extra: true },
   soak: {
     files: ['packages/runtime/test/supervision/chaos.test.js'],

@@ -17,10 +17,10 @@ async function join(
 ): Promise<Client> {
   checkName(name);
   const site = await Site.open(bus, checkOptions(verb, credentials, credentialRules));
-  const endpoint = await Endpoint.open(site, {
+  const endpoint = await new Endpoint(site, {
     name,
     kept: site.capabilities.durable || undefined,
-  });
+  }).join();
   const { backlog } = endpoint.own;
   if (backlog?.bookmark.suspendedFor !== undefined) {
     if (verb === 'connect') {

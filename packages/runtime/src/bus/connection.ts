@@ -24,6 +24,8 @@ export interface ConnectionEvents {
   lost(error: Error): void;
 }
 
+const DEAF: ConnectionEvents = { peersChanged() {}, lost() {} };
+
 /** Takes the batches of a connection, at its own pace. */
 export interface Reader {
   readonly hasRoom: boolean;
@@ -35,47 +37,50 @@ export interface Reader {
 
 /** One link, whose frames it turns into batches, whether the protocol pushes them or stores them. */
 export class Connection {
+  /** Set by `open`. */
   link!: Link;
   /** Only on a protocol that stores frames. */
   backlog: Backlog | undefined;
   readonly address: string;
   readonly assembler: Assembler;
-  events: ConnectionEvents = { peersChanged: () => {}, lost: () => {} };
+  readonly #site: Site;
+  readonly #events: ConnectionEvents;
   readonly #waiting = new Queue<{ frame: Uint8Array; receipt?: unknown }>();
   #reader: Reader | undefined;
   #mayHaveMail = true;
+  #opening: Promise<Link> | undefined;
   #closing: Promise<void> | undefined;
 
-  private constructor(site: Site, address: string) {
+  constructor(site: Site, address: string, events: ConnectionEvents = DEAF) {
+    this.#site = site;
     this.address = address;
+    this.#events = events;
     const mayRepeat = site.capabilities.scope === 'network';
     this.assembler = new Assembler(site.maxMessageBytes, mayRepeat, (receipts) =>
       this.backlog?.discard(receipts),
     );
   }
 
-  static async open(
-    site: Site,
-    address: string,
-    record: PeerRecord,
-    keep: boolean,
-  ): Promise<Connection> {
-    const connection = new Connection(site, address);
-    const claim = { address, holder: uniqueId(), record: JSON.stringify(record), keep };
+  async open(record: PeerRecord, keep: boolean): Promise<this> {
+    const { protocol, place } = this.#site;
+    const claim = {
+      address: this.address,
+      holder: uniqueId(),
+      record: JSON.stringify(record),
+      keep,
+    };
+    this.#opening = holding(
+      protocol.connect(place, claim, this.#inbox()).then((link) => (this.link = link)),
+    );
     try {
-      connection.link = await holding(
-        site.protocol.connect(site.place, claim, connection.#inbox()),
-      );
+      await this.#opening;
+      if (this.link.take) this.backlog = new Backlog(this.link);
+      return this;
     } catch (error) {
+      // A mailbox that we cannot read is left as it was.
+      await this.close(Infinity);
       throw hasCode(error, 'ERR_IPCM_NAME_TAKEN') ? nameIsTaken(record.name) : error;
     }
-    try {
-      if (connection.link.take) connection.backlog = new Backlog(connection.link);
-    } catch (error) {
-      await connection.close(Infinity);
-      throw error;
-    }
-    return connection;
   }
 
   /** Whether frames have arrived that the reader has not been given. */
@@ -118,6 +123,7 @@ export class Connection {
   }
 
   async #close(keepFor: number): Promise<void> {
+    if (!(await this.#opening?.catch(() => {}))) return;
     try {
       if (this.backlog) await settlesWithin(this.backlog.close(keepFor > 0), LEAVING_PATIENCE_MS);
     } finally {
@@ -132,9 +138,9 @@ export class Connection {
         else if (!this.#closing) this.#waiting.push({ frame });
       },
       wake: () => this.#wake(),
-      peersChanged: (address) => this.events.peersChanged(address),
+      peersChanged: (address) => this.#events.peersChanged(address),
       warn: (error) => warn(error.message),
-      lost: (error) => this.#closing ?? this.events.lost(error),
+      lost: (error) => this.#closing ?? this.#events.lost(error),
     };
   }
 

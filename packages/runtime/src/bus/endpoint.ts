@@ -1,5 +1,6 @@
 import type { Link } from '@ipcm/protocol-base';
 import { settlesWithin } from '../platform/clock.ts';
+import { deferred } from '../platform/deferred.ts';
 import { hostId, uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { summaryOf, warn } from '../platform/report.ts';
@@ -19,7 +20,7 @@ import { addressOf, privateAddressOf } from './names.ts';
 import { type Origin, Outbox } from './outbox.ts';
 import { PacedReader, type Pacing, type Ticket } from './paced-reader.ts';
 import { type Contact, type KnownPeer, type PeerRecord, RECORD_VERSION } from './peer-record.ts';
-import { CLOSED, failureOf, type Refusal } from './refusal.ts';
+import { CLOSED, errorOf, failureOf, type Refusal } from './refusal.ts';
 import { Roster } from './roster.ts';
 import { Route } from './route.ts';
 import type { Session } from './session.ts';
@@ -63,38 +64,20 @@ export class Endpoint {
   readonly #outboxes = new Map<string, Outbox>();
   readonly #sharedRoutes = new Map<string, Route>();
   readonly #noticeHandlers = new Map<string, (notice: never, sender: Sender) => void>();
+  readonly #joined = deferred();
+  readonly #onLost = (error: unknown): void => this.#end(failureOf(error));
   #sweepAt = { outboxes: SWEEP_ABOVE, routes: SWEEP_ABOVE };
   #lastId = 0;
   #closing: Promise<void> | undefined;
 
-  private constructor(site: Site, record: PeerRecord, own: Connection) {
-    const { instance, at, name } = (this.#record = record);
-    this.site = site;
-    this.name = name;
-    this.contact = { instance, at, name };
-    this.own = own;
-    this.roster = new Roster(own);
-    this.#origin = {
-      link: own.link,
-      instance,
-      headerStart: headerStart(this.contact),
-      maxFrameBytes: site.maxFrameBytes,
-      sequence: 0,
-    };
-    for (const type of ['welcome', 'ready', 'credit', 'closing'] as const) {
-      this.onNotice(type, (notice) => this.sessions.get(notice.session)?.hear(notice));
-    }
-    own.events = {
-      peersChanged: (address) => this.roster.changed(address),
-      lost: (error) => this.#end(failureOf(error)),
-    };
-  }
-
-  /** With `privately`, the name is not claimed until `claim`. Nothing is read until `listen`. */
-  static async open(site: Site, identity: Identity, privately = false): Promise<Endpoint> {
-    const { slot = 0, instance = uniqueId() } = identity;
-    const at = privately ? privateAddressOf(instance) : addressOf(identity.name, slot);
-    const record = {
+  /**
+   * It can be handed work before `join`, which then waits. With `privately`, the name is not claimed
+   * until `claim`. Nothing is read until `listen`.
+   */
+  constructor(site: Site, identity: Identity, privately = false) {
+    const { name, slot = 0, instance = uniqueId() } = identity;
+    const at = privately ? privateAddressOf(instance) : addressOf(name, slot);
+    this.#record = {
       ...identity,
       version: RECORD_VERSION,
       instance,
@@ -103,15 +86,37 @@ export class Endpoint {
       pid: process.pid,
       host: hostId(),
     };
-    const endpoint = new Endpoint(
-      site,
-      record,
-      await Connection.open(site, at, record, !privately && record.kept === true),
-    );
-    if (privately) return endpoint;
-    endpoint.front = endpoint.own;
-    await endpoint.#checkAlone();
-    return endpoint;
+    this.site = site;
+    this.name = name;
+    this.contact = { instance, at, name };
+    this.own = new Connection(site, at, {
+      peersChanged: (address) => this.roster.changed(address),
+      lost: this.#onLost,
+    });
+    this.front = privately ? undefined : this.own;
+    this.roster = new Roster(this.own, this.#joined.promise);
+    this.#origin = {
+      connection: this.own,
+      instance,
+      headerStart: headerStart(this.contact),
+      maxFrameBytes: site.maxFrameBytes,
+      sequence: 0,
+    };
+    for (const type of ['welcome', 'ready', 'credit', 'closing'] as const) {
+      this.onNotice(type, (notice) => this.sessions.get(notice.session)?.hear(notice));
+    }
+  }
+
+  async join(): Promise<this> {
+    try {
+      await this.own.open(this.#record, this.front !== undefined && this.#record.kept === true);
+    } catch (error) {
+      this.#onLost(error);
+      throw error;
+    }
+    this.#joined.resolve();
+    if (this.front) await this.#checkAlone();
+    return this;
   }
 
   get link(): Link {
@@ -125,13 +130,11 @@ export class Endpoint {
 
   async claim(slot: number): Promise<void> {
     const record = { ...this.#record, slot };
-    const front = await Connection.open(
-      this.site,
-      addressOf(this.name, slot),
-      record,
-      record.kept === true,
-    );
-    front.events = { peersChanged: () => {}, lost: this.own.events.lost };
+    const front = new Connection(this.site, addressOf(this.name, slot), {
+      peersChanged() {},
+      lost: this.#onLost,
+    });
+    await front.open(record, record.kept === true);
     if (this.refusal) return front.close(record.kept ? Infinity : 0);
     this.front = front;
     this.#record = record;
@@ -268,6 +271,7 @@ export class Endpoint {
     if (this.refusal) return;
     for (const route of this.routes) route.close(refusal);
     this.refusal = refusal;
+    this.#joined.reject(errorOf('Joining the bus', refusal));
     for (const listener of this.onEnd) listener(refusal);
   }
 

@@ -19,7 +19,7 @@ export interface Receipt {
 
 /** What the outboxes of one endpoint share. */
 export interface Origin {
-  readonly link: Link;
+  readonly connection: { readonly link: Link };
   readonly instance: string;
   readonly headerStart: string;
   readonly maxFrameBytes: number;
@@ -133,7 +133,7 @@ export class Outbox {
       if (!sealed) break;
       const frame: Buffer | undefined = sealed.frames ? sealed.frames.next().value : sealed.batch;
       try {
-        const sending = frame && this.#origin.link.send(this.#address, frame);
+        const sending = frame && this.#origin.connection.link.send(this.#address, frame);
         if (sending) return this.#resumeAfter(sending, sealed);
         if (!frame || !sealed.frames) this.#finish(sealed);
       } catch (error) {

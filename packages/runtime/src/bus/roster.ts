@@ -27,6 +27,7 @@ interface Watch extends Contact {
 /** Who is on the bus, and who has left it. */
 export class Roster {
   readonly #connection: Connection;
+  readonly #joined: Promise<void>;
   readonly #watches = new Map<string, Watch>();
   readonly #changeListeners = new Set<() => void>();
   /** The ends of the running instances that we started. */
@@ -40,7 +41,8 @@ export class Roster {
   #doubts = new Set<string>();
   #closed = false;
 
-  constructor(connection: Connection) {
+  constructor(connection: Connection, joined: Promise<void>) {
+    this.#joined = joined;
     this.#connection = connection;
   }
 
@@ -78,7 +80,7 @@ export class Roster {
 
   /** Calls back whenever anyone may have joined or left. Gives the function that ends this. */
   onChange(listener: () => void): () => void {
-    this.#connection.link.watch?.();
+    this.#tellLink();
     this.#changeListeners.add(listener);
     return () => void this.#changeListeners.delete(listener);
   }
@@ -106,10 +108,19 @@ export class Roster {
   }
 
   async #read(prefix: string): Promise<KnownPeer[]> {
+    await this.#joined;
     const entries = await holding(this.#connection.link.peers(prefix));
     return entries
       .flatMap((entry) => readPeer(entry) ?? [])
       .map((peer) => (this.#dead.has(peer.instance) ? { ...peer, active: false } : peer));
+  }
+
+  #tellLink(address?: string): void {
+    this.#joined
+      .then(() => this.#closed || this.#connection.link.watch?.(address))
+      .catch(
+        (error) => this.#closed || warn(`Cannot watch the peers of the bus: ${summaryOf(error)}`),
+      );
   }
 
   #watchOf({ instance, at }: Contact): Watch {
@@ -119,7 +130,7 @@ export class Roster {
         instance,
         (watch = { instance, at, mourners: new Set(), exited: this.#exits.get(instance) }),
       );
-      this.#connection.link.watch?.(at);
+      this.#tellLink(at);
       this.doubt(at);
     }
     return watch;

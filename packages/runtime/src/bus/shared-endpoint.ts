@@ -51,11 +51,11 @@ const endpoints = new Leases<Site, Endpoint>((endpoint) => endpoint.close());
 export function leaseEndpoint(site: Site): Promise<Lease<Endpoint>> {
   return endpoints.acquire(site, async () => {
     const instance = uniqueId();
-    const endpoint = await Endpoint.open(site, {
+    const endpoint = await new Endpoint(site, {
       name: `caller${instance}`,
       instance,
       hidden: true,
-    });
+    }).join();
     endpoint.onEnd.add(({ code }) => code === 'ERR_IPCM_CLOSED' || endpoints.retire(site));
     endpoint.listen(endpoint.own);
     return endpoint;

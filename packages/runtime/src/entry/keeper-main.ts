@@ -21,11 +21,11 @@ async function end(): Promise<void> {
 
 async function keep({ pass, folder, madeUp, signal }: KeeperOrders): Promise<void> {
   const site = await Site.open(pass.info, pass);
-  const endpoint = await Endpoint.open(site, {
+  const endpoint = await new Endpoint(site, {
     name: `keeper${uniqueId()}`,
     hidden: true,
     keeper: true,
-  });
+  }).join();
   new Bus(site, {
     folder: folder === undefined ? undefined : new BusFolder(folder),
     madeUp,

@@ -120,9 +120,9 @@ export class Child {
     });
     // A reply that is ready must not die with the process. What the bus cannot take now, the starter can.
     process.prependListener('exit', () => {
-      const endpoint = guest.host!.joined;
-      endpoint?.flush();
-      for (const frame of endpoint?.outbox(plan.facts.owner.at).leftovers() ?? [])
+      const endpoint = guest.host!.endpoint;
+      endpoint.flush();
+      for (const frame of endpoint.outbox(plan.facts.owner.at).leftovers())
         this.#report({ type: 'lastWords', frame });
     });
     return guest;

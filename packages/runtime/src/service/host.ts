@@ -15,7 +15,7 @@ import { type ContextSource, ServiceContext } from './context.ts';
 import { requestOf } from './cycles.ts';
 import { type HookLists, hookLists, type ServiceHooks } from './hooks.ts';
 import { callableMethodsOf } from './interface.ts';
-import { claimName, joinBus, type Seat } from './joining.ts';
+import { claimName, endpointFor, joinBus, type Seat } from './joining.ts';
 import { Mailbox } from './mailbox.ts';
 import { Offspring, type ServiceWorker, type Starter } from './offspring.ts';
 import { Reception } from './reception.ts';
@@ -58,11 +58,11 @@ export class ServiceHost implements ContextSource {
   readonly shutdownTimeout: number;
   readonly starter: Starter;
   readonly debug: (text: string) => void;
+  readonly endpoint: Endpoint;
   readonly hooks: HookLists;
   readonly offspring = new Offspring();
   readonly workers = new Map<string, ServiceWorker>();
   standingBy: boolean;
-  readonly #site: Site;
   readonly #plan: HostPlan;
   readonly #surroundings: Surroundings;
   readonly #mailbox: Mailbox;
@@ -85,7 +85,7 @@ export class ServiceHost implements ContextSource {
     this.starter = surroundings.starter;
     this.debug = surroundings.debug;
     this.standingBy = plan.standBy;
-    this.#site = site;
+    this.endpoint = endpointFor(site, plan);
     this.#plan = plan;
     this.#surroundings = surroundings;
     this.#mailbox = new Mailbox(plan.settings.concurrency);
@@ -109,18 +109,6 @@ export class ServiceHost implements ContextSource {
   /** Resolves once the service has cleaned up and left the bus. */
   get ended(): Promise<Ending> {
     return this.#ended.promise;
-  }
-
-  get joined(): Endpoint | undefined {
-    return this.#reception?.endpoint;
-  }
-
-  get endpoint(): Endpoint {
-    if (this.joined) return this.joined;
-    throw new IpcmError(
-      'ERR_IPCM_UNSUPPORTED',
-      'The service has not joined the bus yet. Do this in on_start.',
-    );
   }
 
   get grabbed(): NodeJS.Signals[] {
@@ -151,7 +139,7 @@ export class ServiceHost implements ContextSource {
       this.crash(error);
     }
     this.#settled.resolve();
-    return this.#ending?.abrupt ? undefined : this.joined?.peer;
+    return this.#state === 'running' && !this.#ending?.abrupt ? this.endpoint.peer : undefined;
   }
 
   /** Takes up the name, which the instance before it has just given up. */
@@ -202,14 +190,12 @@ export class ServiceHost implements ContextSource {
     this.#mailbox.halt();
     this.#triggers.release();
     this.#interrupted.resolve();
-    await Promise.allSettled([
-      this.#reception?.close('The service was killed.'),
-      this.offspring.kill(),
-    ]);
+    await Promise.allSettled([this.#leaveBus('The service was killed.'), this.offspring.kill()]);
   }
 
   async #start(Class: ServiceClass, args: unknown[]): Promise<void> {
     const { settings } = this.#plan;
+    const { endpoint } = this;
     const activities = this.#activities;
     const triggers = this.#triggers;
     const service = construct(Class, args, new ServiceContext(this)) as ServiceHooks;
@@ -217,7 +203,9 @@ export class ServiceHost implements ContextSource {
     this.#adopt(service);
     for (const signal of settings.signals) triggers.grab(signal);
     await service.post_fork?.();
-    const endpoint = await joinBus(this.#site, this.#plan);
+    if (this.#ending?.abrupt) return;
+    await joinBus(endpoint, this.#plan);
+    if (this.#ending?.abrupt) return;
     this.#reception = new Reception({
       endpoint,
       service,
@@ -226,10 +214,12 @@ export class ServiceHost implements ContextSource {
       mailbox: this.#mailbox,
       activities,
     });
-    if (this.#ending?.abrupt) return this.#reception.close(undefined);
     this.#obeyBus(endpoint, triggers);
     await triggers.join(endpoint, service);
-    await this.#runAlone('on_start', () => this.hooks.on_start.run());
+    // Not even `interceptErrors` lets a service serve that is half set up.
+    await this.#runAlone('on_start', () =>
+      this.hooks.on_start.run().catch((error) => this.crash(error)),
+    );
     await triggers.update();
     if (this.#ending?.abrupt) return;
     this.#state = 'running';
@@ -268,6 +258,12 @@ export class ServiceHost implements ContextSource {
     });
   }
 
+  /** `failure` says how the service crashed, if it did. */
+  #leaveBus(failure: string | undefined): Promise<void> {
+    this.#reception?.signOff(failure);
+    return this.endpoint.close(this.#plan.kept ? Infinity : 0);
+  }
+
   async #end(): Promise<void> {
     await this.#settled.promise;
     const reception = this.#reception;
@@ -281,9 +277,9 @@ export class ServiceHost implements ContextSource {
     reception?.refuseOwed(STOPPING);
     await this.offspring.stop();
     const ending = this.#ending!;
-    await reception
-      ?.close(ending.abrupt ? summaryOf(ending.error) : undefined)
-      .catch((error) => log(`${printable(this.name)} could not leave the bus in order:`, error));
+    await this.#leaveBus(ending.abrupt ? summaryOf(ending.error) : undefined).catch((error) =>
+      log(`${printable(this.name)} could not leave the bus in order:`, error),
+    );
     this.#triggers.release();
     this.#ended.resolve(ending);
   }

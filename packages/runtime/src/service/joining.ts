@@ -16,21 +16,21 @@ export interface Seat {
   readonly facts: ServiceFacts;
 }
 
-export async function joinBus(site: Site, seat: Seat): Promise<Endpoint> {
-  const { name, instance, slot, kept, standBy, facts } = seat;
+export function endpointFor(
+  site: Site,
+  { name, instance, slot, kept, standBy, facts }: Seat,
+): Endpoint {
   const privately = kept || standBy || facts.group === 'open';
-  const endpoint = await Endpoint.open(
+  return new Endpoint(
     site,
     { name, instance, slot, kept: kept || undefined, service: facts },
     privately,
   );
-  try {
-    if (privately && !standBy) await claimName(endpoint, seat);
-    return endpoint;
-  } catch (error) {
-    await endpoint.close();
-    throw error;
-  }
+}
+
+export async function joinBus(endpoint: Endpoint, seat: Seat): Promise<void> {
+  await endpoint.join();
+  if (!endpoint.front && !seat.standBy) await claimName(endpoint, seat);
 }
 
 export async function claimName(endpoint: Endpoint, { name, slot, facts }: Seat): Promise<void> {

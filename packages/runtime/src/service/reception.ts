@@ -88,9 +88,7 @@ export class Reception {
     }
   }
 
-  /** `failure` says how the service crashed, if it did. */
-  async close(failure: string | undefined): Promise<void> {
+  signOff(failure: string | undefined): void {
     this.#storedMail?.signOff(failure);
-    await this.endpoint.close(this.endpoint.peer.kept ? Infinity : 0);
   }
 }

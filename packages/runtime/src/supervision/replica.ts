@@ -130,13 +130,9 @@ export class Replica implements Child {
     await this.#reserve(undefined);
     if (this.#kept && !blueprint.isNamed && this.#run) {
       // Nobody will ever ask for a name that we made up, so its mailbox goes.
-      await Connection.open(
-        site,
-        addressOf(blueprint.name, this.#slot),
-        { ...peer, hidden: true },
-        false,
-      ).then(
-        (link) => link.close(0),
+      const mailbox = new Connection(site, addressOf(blueprint.name, this.#slot));
+      await mailbox.open({ ...peer, hidden: true }, false).then(
+        () => mailbox.close(0),
         () => {},
       );
     }

@@ -59,7 +59,12 @@ inEach(PLACEMENTS, 'errors', (stage) => {
   it('fails a start with the real error as the cause, and leaves the name free', async () => {
     const bus = await stage.bus();
     const error = await expectCode(
-      stage.start(Probe, { bus, name: 'db', args: [stage.journal, { failStart: true }] }),
+      stage.start(Probe, {
+        bus,
+        name: 'db',
+        interceptErrors: true,
+        args: [stage.journal, { failStart: true }],
+      }),
       'START_FAILED',
       /Cannot start db: no database/,
     );

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { expect } from 'chai';
-import { Bare, Hooked, Watching } from '#fixtures/hooked';
+import { Bare, Eager, Hooked, Watching } from '#fixtures/hooked';
 import { Probe } from '#fixtures/probe';
 import { expectCode } from '#support/outcomes';
 import { inEach, PLACEMENTS } from '#support/stage';
@@ -14,6 +14,11 @@ inEach(PLACEMENTS, 'hooks', (stage) => {
     expect(stage.lines()).to.eql(['constructed h', 'post_fork', 'on_start', 'second on_start']);
     await hooked.stop();
     expect(stage.lines().slice(4)).to.eql(['cleanup stopped']);
+  });
+
+  it('lets a field initializer use the bus', async () => {
+    await stage.start(Bare, { name: 'bare' });
+    expect(await (await stage.start(Eager)).call.pings()).to.eql(['pong', 'pong', 'pong']);
   });
 
   it('asks should_end after each activity, and delivers the reply first', async () => {
