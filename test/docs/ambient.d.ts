@@ -6,7 +6,7 @@ import type * as harness from '@ipcm/testkit/harness';
 declare global {
   const { start, spawnBus, PublicError }: typeof runtime;
   const { ProtocolSuite }: typeof testkit;
-  const { addDriver, check, context, load, projectBundle }: typeof harness;
+  const { addDriver, assertions, check, context, flow, load, projectBundle }: typeof harness;
   const { nameTaken }: typeof import('@ipcm/protocol-base');
   const { expect }: typeof import('chai');
   const { readFileSync }: typeof import('node:fs');

@@ -5,6 +5,7 @@ import { errorOf, type Refusal } from '../bus/refusal.ts';
 import { leaseEndpoint } from '../bus/shared-endpoint.ts';
 import { credentialRules, type Credentials, Site } from '../bus/site.ts';
 import { endWithProgram } from '../platform/application.ts';
+import { awaitFirst } from '../platform/await-first.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { checkOptions, is } from '../platform/options.ts';
 import { printable } from '../platform/report.ts';
@@ -27,11 +28,15 @@ export interface AttachOptions extends Credentials {
 const rules = { ...credentialRules, timeout: is.milliseconds, startTimeout: is.milliseconds };
 
 /** A Handle to a service that already runs, or whose mailbox a durable bus keeps. */
-export async function attach<T = UnknownService>(
+export function attach<T = UnknownService>(
   bus: BusOrInfo,
   name: string,
   options?: AttachOptions,
 ): Promise<Handle<T>> {
+  return awaitFirst('attach', open<T>(bus, name, options));
+}
+
+async function open<T>(bus: BusOrInfo, name: string, options?: AttachOptions): Promise<Handle<T>> {
   checkName(name);
   const {
     timeout = DEFAULT_TIMEOUT_MS,

@@ -84,6 +84,8 @@ export function unknownClass(value: object): Refusal {
   const name = Object.hasOwn(prototype, 'constructor') && prototype.constructor?.name;
   return new Refusal(
     name ? `is an instance of ${name}` : 'is an object with a prototype of its own',
-    'Send plain data, or call registerClass on both sides.',
+    value instanceof Promise
+      ? 'Is an await missing?'
+      : 'Send plain data, or call registerClass on both sides.',
   );
 }

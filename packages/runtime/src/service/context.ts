@@ -6,6 +6,7 @@ import { checkName } from '../bus/names.ts';
 import { peerOf } from '../calls/attach.ts';
 import type { Peer } from '../calls/handle.ts';
 import type { UnknownService } from '../calls/types.ts';
+import { awaitFirst } from '../platform/await-first.ts';
 import type { HookLists } from './hooks.ts';
 import type {
   Parent,
@@ -92,8 +93,8 @@ export class ServiceContext {
     service: ServiceLocation & { prototype?: never },
     options?: ServiceOptions & { args?: unknown[] },
   ): Promise<Peer<T>>;
-  async start(service: unknown, options?: unknown): Promise<unknown> {
-    return this.#starter().start(this.#source, service, options);
+  start(service: unknown, options?: unknown): Promise<unknown> {
+    return awaitFirst('this.ctx.start', this.#source.starter.start(this.#source, service, options));
   }
 
   /** Starts a supervisor on the same bus. If it gives up unobserved, this service crashes. */

@@ -66,7 +66,7 @@ export class Handlers {
     const { replies, mailbox } = this.#setting;
     if (request.phase === 'running' && request.entry[0] !== STREAM) {
       request.phase = 'deferred';
-      mailbox.follow(request);
+      mailbox.track();
       request.free?.();
     }
     return {

@@ -119,9 +119,12 @@ export class ServiceHost implements ContextSource {
     return requestOf(this.#mailbox.current);
   }
 
-  signal(): AbortSignal | undefined {
-    const request = requestOf(this.#mailbox.current);
-    return request?.number && request.phase !== 'answered' ? request.signal : undefined;
+  requestSignals(): () => AbortSignal | undefined {
+    this.#mailbox.track();
+    return () => {
+      const request = requestOf(this.#mailbox.current);
+      return request?.number && request.phase !== 'answered' ? request.signal : undefined;
+    };
   }
 
   childEnded(pid: number, exit: Exit): void {

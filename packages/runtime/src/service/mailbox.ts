@@ -42,7 +42,7 @@ export class Mailbox {
       QueueAddOptions
     >;
     this.#queue = new PQueue(options) as PQueue;
-    if (concurrency > 1) this.#track();
+    if (concurrency > 1) this.track();
   }
 
   /** The count of turns that wait. */
@@ -101,14 +101,14 @@ export class Mailbox {
     } while (this.#queue.size + this.#queue.pending > 0);
   }
 
-  /** Keeps `current` right in a handler that goes on after it has freed the mailbox. */
-  follow(turn: Turn): void {
-    if (!this.#storage) this.#track().enterWith(turn);
-  }
-
-  // On Node 20 this slows every promise in the thread, so it waits until turns can overlap.
-  #track(): AsyncLocalStorage<Turn> {
-    return (this.#storage = new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)());
+  /**
+   * Keeps `current` right for code that runs beside a turn, as after `defer`. On Node 20 this slows
+   * every promise in the thread, so it waits until it is needed.
+   */
+  track(): void {
+    if (this.#storage) return;
+    this.#storage = new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)();
+    if (this.#current) this.#storage.enterWith(this.#current);
   }
 
   #run(turn: Turn): Promise<unknown> | void {

@@ -75,8 +75,8 @@ export interface Parent {
   /** During a reload, its predecessor still holds its name and those of its nested services. */
   readonly standingBy: boolean;
   readonly shutdownTimeout: number;
-  /** The signal of the request that is being handled. */
-  signal(): AbortSignal | undefined;
+  /** Gives a way to get the signal of the request on whose behalf the code is running. */
+  requestSignals(): () => AbortSignal | undefined;
   childEnded(pid: number, exit: Exit): void;
   crash(error: unknown): void;
 }

@@ -1,5 +1,6 @@
 import type { Handle } from '../calls/handle.ts';
 import type { UnknownService } from '../calls/types.ts';
+import { awaitFirst } from '../platform/await-first.ts';
 import type { ServiceClass } from '../service/service.ts';
 import type { BusSelection, Restart, ServiceLocation, WithArguments } from '../service/settings.ts';
 import type {
@@ -27,16 +28,15 @@ export function start<T = UnknownService>(
   options?: StartOptions & { args?: unknown[] },
 ): Promise<Handle<T>>;
 export function start(service: unknown, options?: unknown): Promise<unknown> {
-  return startService(starter, undefined, service, options);
+  return awaitFirst('start', startService(starter, undefined, service, options));
 }
 
 /** Starts children in order, and restarts them by a strategy when they fail. */
 export function supervise<Children extends ChildSpecs>(
   options: SupervisorOptions<Children> & BusSelection,
 ): Promise<Supervisor<Children>> {
-  return startTree(starter, undefined, options) as Promise<unknown> as Promise<
-    Supervisor<Children>
-  >;
+  const starting: Promise<unknown> = startTree(starter, undefined, options);
+  return awaitFirst('supervise', starting as Promise<Supervisor<Children>>);
 }
 
 /** A service as the child of a supervisor. It takes the options of `start`, and is `'permanent'` by default. */

@@ -50,7 +50,7 @@ const poolRules = {
 
 /** A piscina pool whose tasks take and give the same values as a service's calls. */
 class ThreadPool {
-  readonly #parent: Parent;
+  readonly #requestSignal: () => AbortSignal | undefined;
   readonly #module: string;
   readonly #threads: Promise<Piscina>;
   readonly #leave: () => void;
@@ -59,7 +59,7 @@ class ThreadPool {
   #closing: Promise<void> | undefined;
 
   constructor(parent: Parent, module: string, options: PoolOptions) {
-    this.#parent = parent;
+    this.#requestSignal = parent.requestSignals();
     this.#module = module;
     this.#sharesThreads = (options.concurrentTasksPerWorker ?? 1) > 1;
     this.#threads = import('piscina').then(({ Piscina }) => {
@@ -110,7 +110,7 @@ class ThreadPool {
   ): Promise<unknown> {
     const subject = `The task ${printable(name)}`;
     const task: Task = { module: this.#module, name, args: freeze(args, 'args') };
-    const signals = [signal, this.#parent.signal()].filter((each) => each !== undefined);
+    const signals = [signal, this.#requestSignal()].filter((each) => each !== undefined);
     for (const each of signals) each.throwIfAborted();
     const controller = new AbortController();
     const late = (): void =>

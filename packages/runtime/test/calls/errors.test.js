@@ -1,4 +1,4 @@
-import { IpcmError, PublicError } from '@ipcm/runtime';
+import { IpcmError, PublicError, start } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { Bare, CamelCase, Misspelled } from '#fixtures/hooked';
 import { Probe } from '#fixtures/probe';
@@ -141,6 +141,14 @@ describe('options', () => {
     it(`refuses ${JSON.stringify(options).slice(0, 50)}`, () =>
       expectCode(stage.start(Probe, options), 'BAD_OPTION', message));
   }
+
+  it('says so when an await is missing', async () => {
+    const starting = start(Probe, { runIn: 'inline' });
+    expect(() => starting.call.echo()).to.throw('Write `await start(…)`');
+    const probe = await starting;
+    await expectCode(probe.call.echo(probe.call.echo()), 'UNSERIALIZABLE', /await/);
+    await probe.stop();
+  });
 
   it('refuses what is not a service', async () => {
     await expectCode(stage.start(class Plain {}), 'BAD_OPTION', /class Plain extends Service/);

@@ -1,7 +1,8 @@
 import { mkdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { PublicError } from '@ipcm/runtime';
 import { expect } from 'chai';
-import { expectCode } from '#support/outcomes';
+import { expectCode, rejectionOf } from '#support/outcomes';
 import { asProject, leftInTmp, PRELUDE, runNode, runProgram } from '#support/program';
 import { inEach, PLACEMENTS, useStage } from '#support/stage';
 
@@ -24,6 +25,23 @@ inEach(PLACEMENTS, 'loading a module', (stage) => {
     stage.write('counter.js', `${HEAD} export default ${COUNTER}`);
     const counter = await stage.start({ module: stage.path('counter.ts') });
     expect([await counter.call.add(1), counter.name.split('-')[0]]).to.eql([2, 'counter']);
+  });
+
+  it('runs a service that was written against another installed copy', async () => {
+    const copy = new URL('../../dist/index.js', import.meta.url);
+    const { Other } = await import(
+      stage.write(
+        'other.js',
+        `
+      import { PublicError, Service } from '${copy}';
+      export class Other extends Service {
+        static module = import.meta.url;
+        refuse() { throw new PublicError(this.ctx.name); }
+      }`,
+      )
+    );
+    const error = await rejectionOf((await stage.start(Other, { name: 'other' })).call.refuse());
+    expect(error).to.be.instanceOf(PublicError).and.include({ message: 'other' });
   });
 
   it('names the file that is missing, has a syntax error, or lacks the export', async () => {

@@ -1,0 +1,15 @@
+const MEMBERS = ['call', 'cast', 'stream', 'all', 'with', 'request', 'stop', 'kill', 'children'];
+
+/** Makes a forgotten `await` say so, where it would have said that `undefined` has no such method. */
+export function awaitFirst<T>(verb: string, promise: Promise<T>): Promise<T> {
+  for (const member of MEMBERS) {
+    Object.defineProperty(promise, member, {
+      get(): never {
+        throw new TypeError(
+          `${verb}() gives a promise, which has no '${member}'. Write \`await ${verb}(…)\`.`,
+        );
+      },
+    });
+  }
+  return promise;
+}
