@@ -82,11 +82,11 @@ export class Stage {
   }
 
   /** The next `count` messages of a client. */
-  async receive(client: Client, count: number): Promise<Message[]> {
+  async receive(client: Client, count: number, limit?: number): Promise<Message[]> {
     const messages: Message[] = [];
     while (messages.length < count) {
       const rule = `Link.send: every frame arrives (message ${messages.length + 1} of ${count})`;
-      messages.push((await this.#trial.within(rule, client.receive()))!);
+      messages.push((await this.#trial.within(rule, client.receive(), limit))!);
     }
     return messages;
   }

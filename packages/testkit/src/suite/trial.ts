@@ -30,6 +30,8 @@ export class Trial {
   readonly options: Record<string, unknown>;
   /** How long to wait for any one thing. Longer on a network, where a death shows by a lease. */
   readonly patience: number;
+  /** How long to wait for a lot of traffic, which a slow protocol may rightly take long over. */
+  readonly longPatience: number;
   readonly #cleanUps: (() => unknown)[] = [];
 
   constructor(protocol: Protocol, { route, options, timeout }: Job) {
@@ -37,6 +39,7 @@ export class Trial {
     this.route = route;
     this.options = options;
     this.patience = Math.ceil(timeout / (protocol.capabilities.scope === 'network' ? 2 : 6));
+    this.longPatience = Math.ceil(timeout * 0.75);
   }
 
   /** A bus name that no other case has, here or on another machine. */

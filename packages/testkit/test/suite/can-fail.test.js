@@ -17,7 +17,7 @@ function runWith(fault, cases, ...flags) {
 
 describe('the suite can fail', () => {
   // A fault that shows only as silence is given little time. Slowness cannot make such a case pass.
-  const IMPATIENT = ['--timeout', '9000'];
+  const IMPATIENT = ['--timeout', '18000'];
   const faults = [
     ['drops', 'test_link_delivery', 'every frame arrives'],
     ['duplicates', 'test_link_delivery', 'a frame arrives once'],

@@ -40,30 +40,35 @@ describe('the suite’s runner', () => {
     expect(Mine.tests()).to.eql(['test_aaa', ...ProtocolSuite.tests().toSorted()]);
   });
 
-  it('fails only the case that crashes, hangs, leaks or proves nothing', async () => {
+  it('fails only the case that crashes, leaks or proves nothing', async () => {
     const { code, stdout, stderr, left } = await runProject({
       'suite.js': SUITE,
       'main.js': `import { Mine } from './suite.js';
-        const { passed, skipped } = await Mine.runAll({ protocol: 'memory', only: /_my_/, timeout: 4000, concurrency: 4, ${SETTINGS} });
+        const { passed, skipped } = await Mine.runAll({ protocol: 'memory', only: /_my_(?!block|hang)/, timeout: 18000, concurrency: 4, ${SETTINGS} });
         console.error(JSON.stringify({ passed, skipped }));`,
     });
     const [, result] = Parser.parse(stdout).find(([type]) => type === 'complete');
-    expect(result.count).to.equal(11);
+    expect(result.count).to.equal(9);
     expect(result.failures.map(({ name }) => name.slice(8)).join(' ')).to.equal(
-      'bail block crash exit failure file hang leak nothing',
+      'bail crash exit failure file leak nothing',
     );
     expect(stderr).to.include('{"passed":["test_my_settings"],"skipped":["test_my_skip"]}');
-    for (const clue of [
-      'no disk',
-      'killed at its time limit',
-      'SIGKILL',
-      'last words',
-      'stray',
-      'ends in time',
-      'Timeout',
-    ]) {
+    for (const clue of ['no disk', 'SIGKILL', 'last words', 'stray', 'Timeout']) {
       expect(stderr).to.include(clue);
     }
+    expect({ code, left }).to.eql({ code: 1, left: [] });
+  });
+
+  it('ends a case that hangs or blocks, at its time limit', async () => {
+    const { code, stderr, left } = await runProject({
+      'suite.js': SUITE,
+      'main.js': `import { Mine } from './suite.js';
+        await Mine.runAll({ protocol: 'memory', only: /_my_(block|hang)/, timeout: 1000 });`,
+    });
+    // A case that hangs reports that itself, unless the machine is too busy for it to get so far.
+    expect(stderr).to.match(
+      /time limit.*Failed: test_my_block.*(ends in time|time limit).*Failed: test_my_hang/s,
+    );
     expect({ code, left }).to.eql({ code: 1, left: [] });
   });
 

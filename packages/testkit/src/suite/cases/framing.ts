@@ -28,7 +28,7 @@ export async function test_huge_message(trial: Trial): Promise<void> {
     .map((n) => String.fromCodePoint(0x1f000 + n).repeat(4096))
     .join('');
   const [messages] = await Promise.all([
-    stage.receive(reader, 103),
+    stage.receive(reader, 103, trial.longPatience),
     ...['before', text, 'after'].map((content) => giant.send('reader', content)),
     ...others.map(async (other) => {
       for (const number of range(0, 50)) await other.send('reader', number);

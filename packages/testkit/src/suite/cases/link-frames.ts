@@ -15,7 +15,7 @@ export async function test_link_delivery(trial: Trial): Promise<void> {
   const sizes = [8, 256, 30, store.fit(5000), 9, 100, 12];
   const all = [0, 1, 2].map((sender) => ({ sender, from: 0, to: 150, sizes }));
   const sending = [reader, near, far].map((sender, index) => sender.send('reader', all[index]!));
-  await trial.within('Link.send: it settles', Promise.all(sending));
+  await trial.within('Link.send: it settles', Promise.all(sending), trial.longPatience);
   await store.expectFrames('from itself and two others at once', reader, ...all);
   is(near.frames.length, 0, 'Link.send: a frame goes only to its address');
 }
@@ -35,7 +35,7 @@ export async function test_link_frame_sizes(trial: Trial): Promise<void> {
   ]);
   const sizes = [...edges, 8 << 20, 8].map((size) => store.fit(size));
   const series = { sender: 0, from: 0, to: sizes.length, sizes };
-  await trial.within('Link.send: it settles', writer.send('reader', series));
+  await trial.within('Link.send: it settles', writer.send('reader', series), trial.longPatience);
   await store.expectFrames('sizes up to maxFrameBytes', reader, series);
 
   const frames = [
