@@ -15,6 +15,8 @@ const { npm_config_local_prefix: _prefix, NODE_PATH: _modules, ...env } = proces
 env.PATH = env.PATH.split(':')
   .filter((folder) => !folder.includes('node_modules'))
   .join(':');
+// An install from git may compile better-sqlite3, which it never uses. Unoptimised, that is far quicker.
+env.CFLAGS = env.CXXFLAGS = '-O0';
 
 export async function run(cwd, command, ...args) {
   const options = { cwd, env, maxBuffer: 2 ** 26, timeout: 590_000 };
