@@ -1,4 +1,5 @@
 import { Service } from '@ipcm/runtime';
+import type { Hashed } from './tasks.ts';
 
 /** Files with the same content. A path is bytes, because a file's name need not be valid text. */
 export interface Group {
@@ -11,10 +12,12 @@ export class Ledger extends Service {
   static module = import.meta.url;
   #groups = new Map<string, Group>();
 
-  record(hash: string, size: number, path: Buffer): void {
-    const group = this.#groups.get(hash) ?? { size, paths: [] };
-    group.paths.push(path);
-    this.#groups.set(hash, group);
+  record(files: Hashed[]): void {
+    for (const { hash, size, path } of files) {
+      const group = this.#groups.get(hash) ?? { size, paths: [] };
+      group.paths.push(path);
+      this.#groups.set(hash, group);
+    }
   }
 
   /** Those that waste the most space come first. */

@@ -1,7 +1,9 @@
 import { Readable } from 'node:stream';
-import { IpcmError, type Peer, Service } from '@ipcm/runtime';
+import { type Peer, Service } from '@ipcm/runtime';
+import { inBatches, withSharedSize } from './candidates.ts';
 import { Hasher } from './hasher.ts';
 import type { Ledger } from './ledger.ts';
+import type { Hashed } from './tasks.ts';
 import { type File, type Unreadable, walk } from './walk.ts';
 
 export type Progress = { found: number } | { hashed: number; of: number } | Unreadable;
@@ -24,36 +26,23 @@ export class Scanner extends Service {
   /** A generator is a stream to its caller, and runs only a little ahead of it. */
   async *scan(folder: string): AsyncGenerator<Progress> {
     const files: File[] = [];
-    for (const entry of walk(Buffer.from(folder)))
-      yield 'error' in entry ? entry : { found: files.push(entry) };
+    for (const entry of walk(Buffer.from(folder))) {
+      if ('error' in entry) yield entry;
+      else if (files.push(entry) % 100 === 1) yield { found: files.length };
+    }
 
     const candidates = withSharedSize(files);
-    const outcomes = Readable.from(candidates).map((file) => this.#record(file), {
-      concurrency: Hasher.options.concurrency,
-    });
+    const results = Readable.from(inBatches(candidates)).map(
+      (batch) => this.#hasher.call.hash(batch),
+      {
+        concurrency: Hasher.options.concurrency,
+      },
+    );
     let hashed = 0;
-    for await (const outcome of outcomes) {
-      if ('error' in outcome) yield outcome;
-      yield { hashed: ++hashed, of: candidates.length };
+    for await (const batch of results as AsyncIterable<(Hashed | Unreadable)[]>) {
+      await this.#ledger.call.record(batch.filter((file) => 'hash' in file));
+      yield* batch.filter((file) => 'error' in file);
+      yield { hashed: (hashed += batch.length), of: candidates.length };
     }
   }
-
-  async #record(file: File): Promise<File | Unreadable> {
-    try {
-      const hash = await this.#hasher.call.hash(file.path);
-      await this.#ledger.call.record(hash, file.size, file.path);
-      return file;
-    } catch (error) {
-      // A service that has died is no reason to blame the file.
-      if (error instanceof IpcmError) throw error;
-      return { path: file.path, error: error as Error };
-    }
-  }
-}
-
-/** A file whose size is unique has no twin, and need not be read. */
-function withSharedSize(files: File[]): File[] {
-  const counts = new Map<number, number>();
-  for (const { size } of files) counts.set(size, (counts.get(size) ?? 0) + 1);
-  return files.filter(({ size }) => counts.get(size)! > 1);
 }

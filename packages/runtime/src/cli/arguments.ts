@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { badOption } from '../platform/options.ts';
-import { printable, summaryOf } from '../platform/report.ts';
+import { escaped, printable, summaryOf } from '../platform/report.ts';
 
 const STRINGS_AND_NUMBERS = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
 
@@ -26,7 +26,7 @@ function valueOf(word: string): unknown {
   } catch (error) {
     if (!/^\s*[[{"]/.test(word)) return word;
     throw badOption(
-      `The argument ${printable(word)} starts like JSON, but is not: ${summaryOf(error)}. Put JSON in single quotes, and such a text in a JSON string.`,
+      `The argument ${printable(word)} starts like JSON, but is not: ${escaped(summaryOf(error))}. Put JSON in single quotes, and such a text in a JSON string.`,
     );
   }
   refuseRounding(word);
@@ -61,7 +61,7 @@ async function arrayIn(file: string): Promise<unknown[]> {
   try {
     value = JSON.parse(text);
   } catch (error) {
-    throw badOption(`${expected}: ${summaryOf(error)}`);
+    throw badOption(`${expected}: ${escaped(summaryOf(error))}`);
   }
   if (!Array.isArray(value)) throw badOption(`${expected}. Put [ and ] around a single one.`);
   refuseRounding(text);
