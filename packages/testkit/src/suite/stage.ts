@@ -1,3 +1,4 @@
+import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import type * as Runtime from '@ipcm/runtime';
 import type { Bus, BusOptions, Client, Handle, Message } from '@ipcm/runtime';
@@ -22,9 +23,11 @@ export class Stage {
   readonly ipcm: typeof Runtime;
   readonly bus: Bus;
   readonly #trial: Trial;
+  readonly #journals: string;
 
-  private constructor(trial: Trial, ipcm: typeof Runtime, bus: Bus) {
+  private constructor(trial: Trial, ipcm: typeof Runtime, bus: Bus, journals: string) {
     this.#trial = trial;
+    this.#journals = journals;
     this.ipcm = ipcm;
     this.bus = bus;
   }
@@ -33,6 +36,8 @@ export class Stage {
     // Loaded here, so that a case which speaks only to the contract does not pay for it.
     const ipcm = await import('@ipcm/runtime');
     const { protocol, route, options } = trial;
+    // Made first and so removed last, when no service writes to it any more.
+    const journals = trial.directory();
     const bus = await ipcm.spawnBus({
       protocol,
       route,
@@ -41,7 +46,7 @@ export class Stage {
       ...settings,
     });
     trial.defer(() => bus.shutdown({ destroy: true }));
-    return new Stage(trial, ipcm, bus);
+    return new Stage(trial, ipcm, bus, journals);
   }
 
   /** As far from the caller as the protocol's scope allows. */
@@ -97,6 +102,6 @@ export class Stage {
 
   /** A new journal, for a service to write and the case to read. */
   journal(): Journal {
-    return new Journal(join(this.#trial.directory(), 'journal'));
+    return new Journal(join(mkdtempSync(join(this.#journals, 'j')), 'journal'));
   }
 }
