@@ -1,7 +1,9 @@
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { readlinkSync } from 'node:fs';
+import { mkdtempSync, readlinkSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { attach, connect, spawnBus, start } from '@ipcm/runtime';
 import { expect } from 'chai';
@@ -44,10 +46,13 @@ function stageFor({ protocol, server, options, later }) {
   }
 
   function adopt(child) {
+    // The program is killed, and cannot remove its own files.
+    const folder = mkdtempSync(join(tmpdir(), 'host-'));
+    later(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
     const closed = once(child, 'close');
     later(() => (child.kill('SIGKILL'), closed));
     return async (bus, service) => {
-      child.stdin.write(`${JSON.stringify({ bus, service })}\n`);
+      child.stdin.write(`${JSON.stringify({ bus, service, folder })}\n`);
       await Promise.race([once(child.stdout, 'data'), closed]);
     };
   }

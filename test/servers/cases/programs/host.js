@@ -6,7 +6,8 @@ import { Ledger } from './ledger.js';
 
 const lines = createInterface(process.stdin);
 const [settings] = await once(lines, 'line');
-const { bus, service } = JSON.parse(settings);
+const { bus, service, folder } = JSON.parse(settings);
+process.env.TMPDIR = folder;
 await start(Ledger, { ...service, bus: await spawnBus(bus) });
 console.log('serving');
 await once(lines, 'close');
