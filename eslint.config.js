@@ -6,6 +6,7 @@ import typescript from 'typescript-eslint';
 
 // The runtime's folders, top layer first. A folder imports only from its own row and those below.
 const layers = [
+  ['boot'],
   ['cli', 'entry'],
   ['supervision'],
   ['placement', 'workers'],
@@ -34,7 +35,7 @@ const layerRules = layers.flatMap((folders, row) =>
       [
         otherProtocols,
         {
-          regex: `^(\\.\\./)+(${['index\\.ts', ...layers.slice(0, row).flat()].join('|')})($|/)`,
+          regex: `^(\\.\\./)+(${[...(folder === 'entry' ? [] : ['index\\.ts']), ...layers.slice(0, row).flat()].join('|')})($|/)`,
           message: `${folder} may not import from a layer above it.`,
         },
       ],

@@ -1,5 +1,5 @@
-// Joins what tsc has built into a few files. Every service's process loads the runtime, and Node takes
-// longer to find and link its hundred small modules than to start. Users need no bundler for this.
+// Joins what tsc has built into one script, which the small files of `boot` load. Every service's
+// process loads the runtime, and Node takes longer to find and link a hundred modules than to start.
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -7,41 +7,76 @@ import { build } from 'esbuild';
 
 const dist = fileURLToPath(new URL('dist', import.meta.url));
 const outdir = join(dist, 'bundle');
-const mains = readdirSync(new URL('src/entry', import.meta.url)).map(
-  (file) => `entry/${file.replace(/ts$/, 'js')}`,
-);
 
 // Importing a built-in module reads all of its lazy exports, and so loads parts that we never use.
-const lazyBuiltins = {
-  name: 'lazy-builtins',
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^node:/ }, ({ path }) => ({ path, namespace: 'builtin' }));
-    onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
-      contents: `module.exports = process.getBuiltinModule('${path}');`,
+const plainBuiltins = {
+  name: 'plain-builtins',
+  setup({ onLoad }) {
+    onLoad({ filter: /\.js$/ }, ({ path }) => ({
+      contents: readFileSync(path, 'utf8').replace(
+        /^import (?:\* as (\w+)|(\{[^}]*\})) from ('node:[\w/]+');/gm,
+        (_, whole, names, module) =>
+          `const ${whole ?? names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${module});`,
+      ),
     }));
   },
 };
 
-rmSync(outdir, { recursive: true, force: true });
-const { metafile } = await build({
+const settings = {
   absWorkingDir: dist,
-  entryPoints: ['index.js', ...mains],
-  outdir,
-  // One folder down, as `platform/entry-points.ts` is.
-  chunkNames: 'shared/[name]-[hash]',
   bundle: true,
-  splitting: true,
   format: 'esm',
   platform: 'node',
   target: 'node20.19',
-  sourcemap: true,
-  sourcesContent: false,
   external: ['piscina', 'commander'],
-  plugins: [lazyBuiltins],
+  plugins: [plainBuiltins],
   metafile: true,
+};
+
+rmSync(outdir, { recursive: true, force: true });
+
+const mains = readdirSync(new URL('src/boot', import.meta.url)).filter((file) =>
+  file.endsWith('-main.ts'),
+);
+const boot = await build({
+  ...settings,
+  entryPoints: mains.map((file) => `boot/${file.replace(/ts$/, 'js')}`),
+  outdir: join(outdir, 'boot'),
 });
 
-const folders = Object.keys(metafile.inputs).flatMap(
+// A script has no `import.meta` or `import()` of its own, so it is a function that is handed both.
+const runtime = await build({
+  ...settings,
+  entryPoints: ['entry/runtime.js'],
+  format: 'iife',
+  globalName: 'runtime',
+  define: { 'import.meta': 'importMeta' },
+  legalComments: 'none',
+  write: false,
+});
+const body = runtime.outputFiles[0].text
+  .replaceAll(/\bimport\(/g, 'importModuleOfLoader(')
+  // It is read as Latin-1, which is quicker. Only comments and patterns still hold anything else.
+  .replaceAll(
+    /[\u0080-\uffff]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+writeFileSync(
+  join(outdir, 'boot/runtime.js'),
+  `(function (importMeta, importModuleOfLoader) {${body}return runtime;\n})\n`,
+);
+
+const names = Object.keys(await import('./dist/index.js'));
+const contents = `import { loadRuntime } from './boot/load.js';
+export const { ${names} } = loadRuntime(new URL('boot/runtime.js', import.meta.url)).api;`;
+await build({
+  ...settings,
+  stdin: { contents, resolveDir: dist },
+  outfile: join(outdir, 'index.js'),
+});
+
+const inputs = Object.keys({ ...runtime.metafile.inputs, ...boot.metafile.inputs });
+const folders = inputs.flatMap(
   (input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? [],
 );
 const notices = [...new Set(folders)].sort().map((folder) => {

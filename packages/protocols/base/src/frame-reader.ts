@@ -48,6 +48,19 @@ export class FrameReader {
     }
   }
 
+  /** The rest of a frame that has begun, for a reader that can read into it, and then calls `filled`. */
+  get gap(): Buffer | undefined {
+    return this.#partial === this.#prefix ? undefined : this.#partial.subarray(this.#filled);
+  }
+
+  filled(length: number): void {
+    const frame = this.#partial;
+    if ((this.#filled += length) < frame.length) return;
+    this.#partial = this.#prefix;
+    this.#filled = 0;
+    this.#onFrame(frame);
+  }
+
   #begin(length: number, chunk: Buffer, start: number): number {
     if (length > this.#maxBytes) {
       throw new IpcmError(

@@ -1,6 +1,4 @@
-import { setImmediate } from 'node:timers';
-import type { Inbox } from '@ipcm/protocol-base';
-import { Patience } from './patience.ts';
+import { type Inbox, Vigil } from '@ipcm/protocol-base';
 import type { Ring } from './ring.ts';
 
 interface Source {
@@ -13,9 +11,7 @@ export class Poller {
   readonly #deliver: (frame: Uint8Array) => void;
   /** Oldest first, so that the last frames of a holder come before those of its successor. */
   readonly #sources = new Set<Source>();
-  readonly #patience = new Patience();
-  /** 0 while asleep. */
-  #pollsLeft = 0;
+  readonly #vigil = new Vigil({ look: () => this.drain(), sleep: () => this.#sleep() });
 
   constructor(inbox: Inbox) {
     this.#deliver = (frame) => inbox.frame(frame);
@@ -27,12 +23,8 @@ export class Poller {
   }
 
   expectTraffic(): void {
-    if (this.#pollsLeft === 0) {
-      for (const { ring } of this.#sources) ring.dataBell.disarm();
-      this.#patience.beginSpell();
-      setImmediate(this.#poll);
-    }
-    this.#pollsLeft = this.#patience.polls;
+    this.#disarm();
+    this.#vigil.expect();
   }
 
   /** Delivers all whole frames. The part of a frame that a closed ring ends with goes with it. */
@@ -41,8 +33,8 @@ export class Poller {
       // Asked first, because the writer may write and close between the two steps.
       if (source.ring.closed) this.#sources.delete(source);
       if (source.ring.unread === 0) continue;
-      if (this.#pollsLeft > 0 && this.#pollsLeft < this.#patience.polls) this.#patience.paidOff();
-      this.expectTraffic();
+      this.#disarm();
+      this.#vigil.heard();
       source.ring.read(this.#deliver);
     }
   }
@@ -52,14 +44,11 @@ export class Poller {
     this.#sources.clear();
   }
 
-  readonly #poll = (): void => {
-    this.drain();
-    if (--this.#pollsLeft > 0) setImmediate(this.#poll);
-    else this.#sleep();
-  };
+  #disarm(): void {
+    if (!this.#vigil.isAwake) for (const { ring } of this.#sources) ring.dataBell.disarm();
+  }
 
   #sleep(): void {
-    this.#patience.ranOut();
     for (const source of this.#sources) {
       const { ring } = source;
       ring.dataBell.arm();

@@ -1,11 +1,37 @@
-import type { Socket } from 'node:net';
-import { FrameReader, type Inbox, IpcmError } from '@ipcm/protocol-base';
+import { Socket } from 'node:net';
+import { FrameReader, type Inbox, IpcmError, Vigil } from '@ipcm/protocol-base';
 
 /** Bounds what a wrong length can make a reader allocate. The runtime splits larger messages. */
 export const MAX_FRAME_BYTES = 8 * 1024 * 1024;
 
 /** Opens every connection that carries frames, and gives the version of what follows. */
 export const GREETING = Buffer.from('ipcm/1\r\n');
+
+/** One for the thread, since a turn of the event loop looks at all of its sockets. */
+export const vigil = new Vigil();
+
+// Each read is copied out before the next, so all sockets can share this.
+const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+
+/**
+ * Reads with `onread`, which spares each read an allocation and the stream machinery, and lets a large
+ * frame be read in place. Node takes that option only for a new socket, so this one gets the handle.
+ */
+function readDirectly(
+  accepted: Socket,
+  buffer: () => Buffer,
+  callback: (length: number, into: Buffer) => void,
+): boolean {
+  const carrier = accepted as Socket & { _handle?: object | null };
+  if (!carrier._handle) return false;
+  const socket = new Socket({ handle: carrier._handle, onread: { buffer, callback } } as object);
+  carrier._handle = null;
+  socket.on('error', () => {}).once('close', () => accepted.destroy());
+  // Its owner must be able to drop the connection within the tick, as it could before.
+  accepted._destroy = (error, done) => (socket.destroy(), done(error));
+  socket.unref().resume();
+  return true;
+}
 
 /** Reads frames from a connection until it ends, or until it says something that makes no sense. */
 export function receiveFrom(socket: Socket, inbox: Inbox): void {
@@ -21,7 +47,7 @@ export function receiveFrom(socket: Socket, inbox: Inbox): void {
     return chunk.subarray(length);
   }
 
-  socket.on('data', (chunk: Buffer) => {
+  function read(chunk: Buffer): void {
     try {
       reader.push(awaited.length > 0 ? afterGreeting(chunk) : chunk);
     } catch (error) {
@@ -29,5 +55,15 @@ export function receiveFrom(socket: Socket, inbox: Inbox): void {
       const message = `Closed a connection that sent garbage. ${(error as Error).message}`;
       inbox.warn(new IpcmError('ERR_IPCM_BAD_FRAME', message));
     }
-  });
+  }
+
+  function onRead(length: number, into: Buffer): void {
+    vigil.heard();
+    if (into !== scratch) return reader.filled(length);
+    const chunk = Buffer.allocUnsafe(length);
+    scratch.copy(chunk, 0, 0, length);
+    read(chunk);
+  }
+
+  if (!readDirectly(socket, () => reader.gap ?? scratch, onRead)) socket.on('data', read);
 }

@@ -44,6 +44,9 @@ export function setDefaultProtocol(protocol: ProtocolChoice): void {
   fallback = protocol;
 }
 
+/** The default protocol is part of the runtime's bundle, and has no module of its own to load. */
+export const isBuiltIn = (protocol: Protocol): boolean => protocol === unixSocket;
+
 export const isPath = (choice: string): boolean => /^(\.|file:)/.test(choice) || isAbsolute(choice);
 
 function locate(choice: string): string {
@@ -70,7 +73,7 @@ function locate(choice: string): string {
 export async function loadProtocol(choice: ProtocolChoice): Promise<Protocol> {
   checkValue('A protocol', choice, protocolRule);
   if (typeof choice !== 'string') return choice;
-  if (choice === unixSocket.name || choice === unixSocket.module) return unixSocket;
+  if (choice === unixSocket.name) return unixSocket;
   const exported = (await importModule(locate(choice))).default;
   // A module compiled to CommonJS has its default export one level down.
   const protocol = [exported, isObject(exported) && exported.default].find(isProtocol);

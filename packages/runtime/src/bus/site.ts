@@ -7,7 +7,7 @@ import { fileOf, importModule } from '../platform/modules.ts';
 import { badOption, is, isObject, rule } from '../platform/options.ts';
 import { type BusFacts, readInfo, writeInfo } from './info.ts';
 import { keyOf } from './names.ts';
-import { loadProtocol } from './protocols.ts';
+import { isBuiltIn, loadProtocol } from './protocols.ts';
 
 /** What `info` leaves out, because it may be secret. */
 export interface Credentials {
@@ -164,7 +164,7 @@ export class Site {
       info,
       route: place.route,
       options: Object.fromEntries(options),
-      module: protocol.module,
+      module: isBuiltIn(protocol) ? '' : protocol.module,
       folder: estate?.folder,
     };
   }

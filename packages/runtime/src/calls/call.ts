@@ -100,7 +100,7 @@ export class Call implements Outgoing {
 
   send(): void {
     const { requests, route, signal } = this.target;
-    requests.open.set(this.id, this);
+    requests.open.add(this);
     hold();
     if (diagnostics.callStart.hasSubscribers || diagnostics.callEnd.hasSubscribers) {
       diagnostics.callStart.publish(
@@ -210,7 +210,7 @@ export class Call implements Outgoing {
     this.settled = true;
     this.payload = '';
     const { requests, signal } = this.target;
-    requests.open.delete(this.id);
+    requests.open.delete(this);
     release();
     if (signal) unwatchSignal(signal, this);
     if (this.#trace) diagnostics.callEnd.publish(Object.assign(this.#trace, { ok, error }));

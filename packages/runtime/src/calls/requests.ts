@@ -2,6 +2,7 @@ import type { Endpoint } from '../bus/endpoint.ts';
 import { type Answer, FAILURE, ITEM } from '../bus/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
 import { clock, type Timer } from '../platform/clock.ts';
+import { CallTable } from './call-table.ts';
 import type { Call } from './call.ts';
 
 const instances = new WeakMap<Endpoint, Requests>();
@@ -9,7 +10,7 @@ const instances = new WeakMap<Endpoint, Requests>();
 /** The open calls of one endpoint. One timer serves them all: a timer each would cost more than a call. */
 export class Requests {
   readonly endpoint: Endpoint;
-  readonly open = new Map<number, Call>();
+  readonly open = new CallTable<Call>();
   /** In a service: the handler that is making a call, and what to do if that call is slow. */
   waits: { current(): object | undefined; probe(call: Call): void } | undefined;
   #timer: Timer | undefined;

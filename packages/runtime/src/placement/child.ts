@@ -1,4 +1,3 @@
-import { isMainThread } from 'node:worker_threads';
 import { BusFolder } from '../bus/bus-folder.ts';
 import { withEndpoint } from '../bus/shared-endpoint.ts';
 import { Site } from '../bus/site.ts';
@@ -8,6 +7,7 @@ import { signalIfThere } from '../platform/identity.ts';
 import { hold } from '../platform/keep-alive.ts';
 import { reportLeftoversTo } from '../platform/reaper.ts';
 import { log, printable } from '../platform/report.ts';
+import { isMainThread } from '../platform/thread.ts';
 import type { Ending } from '../service/host.ts';
 import type { Starter } from '../service/offspring.ts';
 import { deliverSignal, takeSignalsFrom } from '../service/signals.ts';
@@ -140,7 +140,7 @@ export class Child {
 const codeOf = ({ reason }: Ending): number => (reason === 'crashed' ? 1 : 0);
 
 function exit(ending: Ending, usePosixExit: boolean): never {
-  const signal = isMainThread && ending.reason === 'signal' ? interruptedBy() : undefined;
+  const signal = isMainThread() && ending.reason === 'signal' ? interruptedBy() : undefined;
   if (usePosixExit) {
     process.removeAllListeners('exit');
     process.exit(

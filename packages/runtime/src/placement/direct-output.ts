@@ -1,7 +1,7 @@
 import { writeSync } from 'node:fs';
 import type { Writable } from 'node:stream';
-import { isMainThread } from 'node:worker_threads';
 import { hasCode } from '@ipcm/protocol-base';
+import { isMainThread } from '../platform/thread.ts';
 
 const nap = new Int32Array(new SharedArrayBuffer(4));
 
@@ -38,7 +38,7 @@ function writeDirectly(stream: Writable, fd: number): void {
 export function printDirectly(fds: { stdout: number; stderr: number }): void {
   for (const name of ['stdout', 'stderr'] as const) {
     const { get } = Object.getOwnPropertyDescriptor(process, name)!;
-    if (!isMainThread || !get) {
+    if (!isMainThread() || !get) {
       writeDirectly(process[name], fds[name]);
       continue;
     }

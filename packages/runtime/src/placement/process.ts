@@ -2,7 +2,8 @@ import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { FrameReader, prefixed } from '@ipcm/protocol-base';
 import { afterPoll, settlesWithin } from '../platform/clock.ts';
-import { entryPoints } from '../platform/entry-points.ts';
+import { codeCache } from '../platform/code-cache.ts';
+import { CONTROL_FD, entryPoints } from '../platform/entry-points.ts';
 import { signalIfThere } from '../platform/identity.ts';
 import { fileOf } from '../platform/modules.ts';
 import { childEnv, childExecArgv } from '../platform/node-flags.ts';
@@ -11,8 +12,6 @@ import { guardGroup, OWN_GROUP, signalGroup } from '../platform/process-groups.t
 import { MAX_CONTROL_BYTES, packControl, type Report, unpackControl } from './orders.ts';
 import { type Closing, type Launch, openRedirects } from './vessel.ts';
 
-/** The private channel is a descriptor of its own. `process.send` stays the user's. */
-export const CONTROL_FD = 3;
 const DEBUG_FD = 4;
 const WRAPPER_PATIENCE_MS = 1000;
 
@@ -79,6 +78,7 @@ export const launchProcess: Launch = (job, settings, onReport) => {
   });
   const send: ReturnType<Launch>['send'] = (order) =>
     void (control.writable && control.write(prefixed(packControl(order))));
+  control.write(prefixed(codeCache()));
   send({
     type: 'run',
     job,

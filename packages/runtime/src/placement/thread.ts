@@ -1,16 +1,18 @@
-import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { codeCache } from '../platform/code-cache.ts';
 import { entryPoints } from '../platform/entry-points.ts';
 import { threadFlags } from '../platform/node-flags.ts';
 import { type Order, packControl, unpackControl } from './orders.ts';
 import { type Closing, type Launch, openRedirects } from './vessel.ts';
 
 export const launchThread: Launch = (job, settings, onReport) => {
+  const { MessageChannel, receiveMessageOnPort, Worker } =
+    process.getBuiltinModule('node:worker_threads');
   const { exec = {} } = settings;
   // A channel of our own, so that `parentPort` stays the user's.
   const { port1: port, port2: control } = new MessageChannel();
   const flags = threadFlags();
   const worker = new Worker(entryPoints.thread, {
-    workerData: { control },
+    workerData: { control, cache: codeCache() },
     transferList: [control],
     execArgv: exec.execArgv ?? flags.execArgv,
     env: exec.env

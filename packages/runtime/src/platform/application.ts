@@ -1,7 +1,7 @@
-import { isMainThread } from 'node:worker_threads';
 import { hasCode } from '@ipcm/protocol-base';
 import { holding } from './keep-alive.ts';
 import { log } from './report.ts';
+import { isMainThread } from './thread.ts';
 
 /** Something that this program has started, and that must not outlive it. */
 export interface Belonging {
@@ -32,7 +32,7 @@ function listen(change: 'prependListener' | 'off'): void {
   const events: NodeJS.EventEmitter = process;
   events[change]('beforeExit', stopAll);
   events[change]('exit', abandonAll);
-  if (isMainThread) for (const signal of END_SIGNALS) events[change](signal, onEndSignal);
+  if (isMainThread()) for (const signal of END_SIGNALS) events[change](signal, onEndSignal);
 }
 
 /** Stops all that this program has started, last first. */

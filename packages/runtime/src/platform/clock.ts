@@ -3,6 +3,8 @@ import * as timers from 'node:timers';
 // Node's timers cannot wait longer than this; they would fire at once instead.
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
+const { uptime } = process;
+
 export type Timer = ReturnType<typeof setTimeout>;
 
 /**
@@ -21,7 +23,8 @@ export const clock = {
 
 /** The runtime's own plumbing, which has to go on while a fake clock stands still. */
 export const real = {
-  now: performance.now.bind(performance),
+  // Not `performance.now`, whose first use loads a dozen modules.
+  now: (): number => uptime() * 1000,
   nextTick: process.nextTick,
   setImmediate: timers.setImmediate,
   setTimeout: timers.setTimeout,

@@ -1,7 +1,11 @@
 /** The files that the runtime runs in other processes and threads. */
 export const entryPoints = {
-  process: new URL('../entry/process-main.js', import.meta.url),
-  thread: new URL('../entry/thread-main.js', import.meta.url),
-  pool: new URL('../entry/pool-main.js', import.meta.url),
-  keeper: new URL('../entry/keeper-main.js', import.meta.url),
+  runtime: new URL('../boot/runtime.js', import.meta.url),
+  process: new URL('../boot/process-main.js', import.meta.url),
+  thread: new URL('../boot/thread-main.js', import.meta.url),
+  pool: new URL('../boot/pool-main.js', import.meta.url),
+  keeper: new URL('../boot/keeper-main.js', import.meta.url),
 };
+
+/** A process's private channel to its starter. `process.send` stays the user's. */
+export const CONTROL_FD = 3;

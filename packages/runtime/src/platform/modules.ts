@@ -1,10 +1,13 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { isMainThread } from 'node:worker_threads';
 import { hasCode } from '@ipcm/protocol-base';
 import { badOption } from './options.ts';
+import { isMainThread } from './thread.ts';
+
+// Most children never need this module.
+const createRequire = (origin: string): NodeJS.Require =>
+  process.getBuiltinModule('node:module').createRequire(origin);
 
 const TYPESCRIPT = /\.[cm]?ts$/;
 const LOADER_FLAG = /--(import|loader|experimental-loader)\b/;
@@ -71,7 +74,7 @@ export async function importModule(url: string): Promise<Record<string, unknown>
     TYPESCRIPT.test(new URL(url).pathname) &&
     !(process.features as { typescript?: unknown }).typescript &&
     !LOADER_FLAG.test(flags);
-  if (unreadable || (!isMainThread && /\btsx\b/.test(flags)))
+  if (unreadable || (!isMainThread() && /\btsx\b/.test(flags)))
     await (tsx ??= registerTsx(url, flags));
   return import(url);
 }
@@ -93,7 +96,7 @@ export const fileOf = (url: string): string => fileURLToPath(url);
  */
 export function isMain(module: string | URL): boolean {
   const script = process.argv[1];
-  if (!isMainThread || !script || !isAbsolute(script)) return false;
+  if (!isMainThread() || !script || !isAbsolute(script)) return false;
   const own = fileOf(moduleUrlOf(module, 'The argument of isMain'));
   try {
     // Node also takes a script without its extension, a folder, or a link to either.

@@ -50,17 +50,17 @@ export class CycleFinder {
       current: () => mailbox.current,
       probe: (call) => {
         const turn = call.turn as Turn;
-        if (mailbox.running.has(turn)) this.#pass(call, [this.#waitOf(turn)]);
+        if (mailbox.running.includes(turn)) this.#pass(call, [this.#waitOf(turn)]);
       },
     };
     endpoint.onNotice('probe', ({ id, waits, cycle }, sender) => {
-      const request = replies.owed.get(`${sender.instance}-${id}`);
+      const request = replies.owed.find(sender, id);
       if (request && waits.length < MAX_WAITS) this.#follow(request, waits, cycle);
     });
   }
 
   callsOf(turn: Turn): Call[] {
-    return [...this.#requests.open.values()].filter((call) => call.turn === turn);
+    return this.#requests.open.values().filter((call) => call.turn === turn);
   }
 
   #follow(request: IncomingRequest, waits: Wait[], cycle: string | undefined): void {

@@ -43,7 +43,7 @@ export class Dispatcher {
     this.gate = new Gate(endpoint, terms, exact, (sender) => this.#forget(sender));
     endpoint.onWork = (entry, sender, ticket) => this.#admit(entry, sender, ticket);
     endpoint.onNotice('cancel', ({ id, session, timedOut }, sender) => {
-      const request = setting.replies.owed.get(`${sender.instance}-${id}`);
+      const request = setting.replies.owed.find(sender, id);
       const guest = this.gate.guestOf(sender, session);
       if (request) this.handlers.cancel(request, cancellationOf(timedOut));
       // On a durable bus, a cancellation overtakes the stored call that it is for.
@@ -108,7 +108,7 @@ export class Dispatcher {
     // Stored mail is one sequence, whoever sent it.
     mailbox.add(ticket ? STORED : (guest ?? sender.instance), request);
     if (request.phase === 'answered' || !request.number) return;
-    replies.owed.set(request.id, request);
+    replies.owed.add(request);
     if (request.phase === 'queued' && entry[7]) request.deadline = clock.now() + entry[7];
   }
 

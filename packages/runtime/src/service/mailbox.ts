@@ -23,7 +23,7 @@ export interface Turn {
 /** Runs turns, in order for each lane, and at most `concurrency` at once. */
 export class Mailbox {
   /** The turns that have begun and have not finished. */
-  readonly running = new Set<Turn>();
+  readonly running: Turn[] = [];
   readonly #queue: PQueue;
   readonly #concurrency: number;
   #phase: 'shut' | 'open' | 'yielding' | 'halted' = 'shut';
@@ -56,7 +56,7 @@ export class Mailbox {
   }
 
   get isSaturated(): boolean {
-    return this.#phase === 'shut' || this.running.size >= this.#concurrency;
+    return this.#phase === 'shut' || this.running.length >= this.#concurrency;
   }
 
   add(lane: unknown, turn: Turn): void {
@@ -118,9 +118,9 @@ export class Mailbox {
     const unfinished = this.#storage ? this.#storage.run(turn, () => turn.run()) : turn.run();
     this.#entered = false;
     if (!unfinished) return this.#finish(turn, startedAt);
-    this.running.add(turn);
+    this.running.push(turn);
     return unfinished.then(() => {
-      this.running.delete(turn);
+      this.running.splice(this.running.indexOf(turn), 1);
       this.#finish(turn, startedAt);
     });
   }
@@ -128,12 +128,13 @@ export class Mailbox {
   #finish(turn: Turn, startedAt: number): void {
     if (this.#current === turn) this.#current = undefined;
     this.lastRunMs = real.now() - startedAt;
-    if (
-      !turn.isMail ||
-      (this.#spent += this.lastRunMs + LEAST_TURN_MS) < SLICE_MS ||
-      this.#phase !== 'open'
-    )
-      return;
+    if (!turn.isMail) return;
+    const before = this.#spent;
+    this.#spent += this.lastRunMs + LEAST_TURN_MS;
+    // If the event loop turns by itself meanwhile, as it does between reads, there is no need to yield.
+    if (before < SLICE_MS / 4 && this.#spent >= SLICE_MS / 4)
+      real.setImmediate(() => (this.#spent = 0));
+    if (this.#spent < SLICE_MS || this.#phase !== 'open') return;
     this.#phase = 'yielding';
     this.#queue.pause();
     afterPoll(() => {

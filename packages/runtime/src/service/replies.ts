@@ -3,14 +3,14 @@ import { FAILURE, ITEM, RESULT } from '../bus/entries.ts';
 import { failureOf, type Refusal } from '../bus/refusal.ts';
 import { PublicError } from '../codec/public-error.ts';
 import { log, printable, warn } from '../platform/report.ts';
+import { OwedRequests } from './owed.ts';
 import type { IncomingRequest } from './request.ts';
 
 const INTERNAL: Refusal = { code: 'ERR_IPCM_REMOTE', why: 'Internal service error' };
 
 /** Answers requests, each once, and knows which are still owed an answer. */
 export class Replies {
-  /** The requests that were not answered in the tick of their arrival, by `ctx.request.id`. */
-  readonly owed = new Map<string, IncomingRequest>();
+  readonly owed = new OwedRequests();
   errors = 0;
   onAnswered: (() => void) | undefined;
   readonly #endpoint: Endpoint;
@@ -75,7 +75,7 @@ export class Replies {
   /** Ends a request with nothing more to say. */
   close(request: IncomingRequest): void {
     request.phase = 'answered';
-    if (this.owed.size > 0 && this.owed.delete(request.id)) this.onAnswered?.();
+    if (this.owed.delete(request)) this.onAnswered?.();
   }
 
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {

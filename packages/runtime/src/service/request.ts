@@ -49,6 +49,10 @@ export class IncomingRequest implements RequestContext, Turn {
   /** Ends its turn early. Set while an async handler runs. */
   free: (() => void) | undefined = undefined;
   cancellation: { reason: unknown } | undefined = undefined;
+  /** Its place among the `OwedRequests`. */
+  owed: 'listed' | 'indexed' | undefined = undefined;
+  before: IncomingRequest | undefined = undefined;
+  after: IncomingRequest | undefined = undefined;
   declare cycle?: string;
   #controller: AbortController | undefined = undefined;
   #id: string | undefined = undefined;

@@ -1,4 +1,4 @@
-import { isMainThread } from 'node:worker_threads';
+import { isMainThread } from '../platform/thread.ts';
 
 type Listener = () => void;
 
@@ -15,7 +15,7 @@ export function deliverSignal(signal: NodeJS.Signals): void {
 }
 
 function subscribe(signal: NodeJS.Signals, grabbed: boolean): void {
-  if (!isMainThread) tellParent?.(signal, grabbed);
+  if (!isMainThread()) tellParent?.(signal, grabbed);
   else if (grabbed) process.on(signal, deliverSignal);
   else process.off(signal, deliverSignal);
 }

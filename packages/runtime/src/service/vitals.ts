@@ -1,12 +1,12 @@
-import { isMainThread } from 'node:worker_threads';
 import type { Vitals } from '../bus/inspection.ts';
 import { afterPoll, real } from '../platform/clock.ts';
+import { isMainThread } from '../platform/thread.ts';
 import type { Reception } from './reception.ts';
 import type { Placement } from './settings.ts';
 
 /** Only a process has a resident size of its own. */
 export function memoryOf(runIn: Placement): number {
-  if (runIn === 'process' && isMainThread) return process.memoryUsage.rss();
+  if (runIn === 'process' && isMainThread()) return process.memoryUsage.rss();
   const { heapUsed, external } = process.memoryUsage();
   return heapUsed + external;
 }

@@ -41,6 +41,6 @@ describe('ipcm', () => {
         file.endsWith('.js') &&
         /from "commander"|src\/cli\/|\/\/ cli\//.test(read(`dist/bundle/${file}`)),
     );
-    expect(withCommand).to.deep.equal(['entry/cli-main.js']);
+    expect(withCommand).to.deep.equal(['boot/cli-main.js']);
   });
 });

@@ -47,8 +47,10 @@ async function keep({ pass, folder, madeUp, signal }: KeeperOrders): Promise<voi
   hold();
 }
 
-const [orders] = await once(process, 'message');
-await keep(orders).then(
-  () => process.send!(''),
-  (error) => process.send!(summaryOf(error), () => process.exit(1)),
-);
+export async function runKeeper(): Promise<void> {
+  const [orders] = await once(process, 'message');
+  await keep(orders).then(
+    () => process.send!(''),
+    (error) => process.send!(summaryOf(error), () => process.exit(1)),
+  );
+}

@@ -5,11 +5,9 @@ import { freeze, freezeThrown, thaw } from '../placement/orders.ts';
 import { fileOf } from '../platform/modules.ts';
 import type { Outcome, Task } from '../workers/pool.ts';
 
-printDirectly({ stdout: 1, stderr: 2 });
-
 let loading: Promise<Record<string, unknown>> | undefined;
 
-export default async function run({ module, name, args }: Task): Promise<Outcome> {
+async function run({ module, name, args }: Task): Promise<Outcome> {
   let whileLoading: string | undefined = fileOf(module);
   try {
     const work = functionIn(await (loading ??= loadAsChild(module, '')), name);
@@ -18,4 +16,9 @@ export default async function run({ module, name, args }: Task): Promise<Outcome
   } catch (error) {
     return { error: freezeThrown(error), whileLoading };
   }
+}
+
+export function taskRunner(): typeof run {
+  printDirectly({ stdout: 1, stderr: 2 });
+  return run;
 }
