@@ -48,7 +48,7 @@ const threads = 4 * availableParallelism();
 const crowded = { services: threads, inFlight: threads, warmUpMs: 1000 };
 
 export const workloads = [
-  ...bothLoads('process', 'A six-field object to a process', { rounds: 9, warmUpMs: 1000 }, [
+  ...bothLoads('process', 'A six-field object to a process', { rounds: 11, warmUpMs: 2500 }, [
     ...inProcesses,
     ...processLibraries,
   ]),

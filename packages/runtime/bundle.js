@@ -51,12 +51,15 @@ const runtime = await build({
   format: 'iife',
   globalName: 'runtime',
   define: { 'import.meta': 'importMeta' },
+  // Each child reads and keeps the source. Names stay, for stack traces.
+  minifyWhitespace: true,
+  lineLimit: 120,
   legalComments: 'none',
   write: false,
 });
 const body = runtime.outputFiles[0].text
   .replaceAll(/\bimport\(/g, 'importModuleOfLoader(')
-  // It is read as Latin-1, which is quicker. Only comments and patterns still hold anything else.
+  // V8 keeps pure ASCII in half the memory. Only patterns still hold anything else.
   .replaceAll(
     /[\u0080-\uffff]/g,
     (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,

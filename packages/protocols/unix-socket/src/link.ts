@@ -2,9 +2,8 @@ import type { Socket } from 'node:net';
 import { setImmediate } from 'node:timers';
 import { DirectoryLink, noSuchPeer, prefixed } from '@ipcm/protocol-base';
 import { GREETING, vigil } from './wire.ts';
+import { writeFrame } from './write.ts';
 
-// Above this, copying a frame behind its length costs more than writing the two apart.
-const COPY_BELOW = 4000;
 const NOTHING = Buffer.alloc(0);
 
 /**
@@ -17,7 +16,7 @@ export class SocketLink extends DirectoryLink {
   send(address: string, frame: Uint8Array): Promise<void> | void {
     const socket = this.#sockets.get(address);
     if (!socket) return this.#dialAndSend(address, frame);
-    write(socket, frame);
+    writeFrame(socket, frame);
     vigil.expect();
     // The address may have a new holder, whose predecessor's end we have not seen until now.
     if (socket.errored || socket.destroyed) return this.#dialAndSend(address, frame);
@@ -49,16 +48,6 @@ export class SocketLink extends DirectoryLink {
     socket.write(GREETING);
     await written(socket, prefixed(frame), address);
   }
-}
-
-function write(socket: Socket, frame: Uint8Array): void {
-  if (frame.length < COPY_BELOW) return void socket.write(prefixed(frame));
-  const length = Buffer.allocUnsafe(4);
-  length.writeUInt32LE(frame.length);
-  socket.cork();
-  socket.write(length);
-  socket.write(frame);
-  socket.uncork();
 }
 
 function written(socket: Socket, bytes: Buffer, address: string): Promise<void> {

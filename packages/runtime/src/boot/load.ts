@@ -16,7 +16,7 @@ export function loadRuntime(bundle: URL, cache?: Uint8Array): typeof Runtime {
     // V8 refuses the code of another version or other flags by itself, but not that of another source.
     const isFresh =
       cache && new DataView(cache.buffer, cache.byteOffset).getFloat64(0, true) === stamp;
-    const script = new Script(readFileSync(filename, 'latin1'), {
+    const script = new Script(readFileSync(filename, 'utf8'), {
       filename,
       cachedData: isFresh ? cache.subarray(STAMP_BYTES) : undefined,
     });

@@ -1,4 +1,4 @@
-import { pause, settlesWithin } from '../platform/clock.ts';
+import { pause, real, settlesWithin } from '../platform/clock.ts';
 import { coalesced } from '../platform/deferred.ts';
 import type { Exit } from '../platform/exit.ts';
 import { holding } from '../platform/keep-alive.ts';
@@ -8,6 +8,7 @@ import { prefixOf, privateAddressOf } from './names.ts';
 import { type Contact, type KnownPeer, readPeer } from './peer-record.ts';
 
 const PATIENCE_MS = 1000;
+const FIRST_CHECK_MS = 20;
 const REMEMBERED_DEATHS = 1000;
 
 /** Learns of the end of one instance. */
@@ -131,7 +132,8 @@ export class Roster {
         (watch = { instance, at, mourners: new Set(), exited: this.#exits.get(instance) }),
       );
       this.#tellLink(at);
-      this.doubt(at);
+      // It may have left, or been replaced, before the watch began. A first call need not wait for this.
+      real.setTimeout(() => this.doubt(at), FIRST_CHECK_MS).unref();
     }
     return watch;
   }

@@ -9,6 +9,9 @@ interface ViewClass {
   new (buffer: ArrayBufferLike, offset?: number, length?: number): ArrayBufferView;
 }
 
+const IN_PLACE_FROM = 256 * 1024;
+const IN_PLACE_SLACK = 1024;
+
 /** The bytes in an ArrayBuffer of their own, so that `.buffer` shows none of their neighbours. */
 export function isolated(blob: Uint8Array): ArrayBuffer {
   const { buffer } = blob;
@@ -18,7 +21,17 @@ export function isolated(blob: Uint8Array): ArrayBuffer {
   return copy.buffer;
 }
 
-function viewKind(tag: string, View: ViewClass, wrap: (bytes: ArrayBuffer) => ArrayBufferView) {
+/** A large Buffer that came all but alone stays in its frame. Fresh memory costs more than sending it. */
+function bufferOf(blob: Uint8Array): Buffer {
+  const { buffer, byteOffset, length } = blob;
+  const staysInPlace =
+    length >= IN_PLACE_FROM &&
+    buffer.byteLength - length < IN_PLACE_SLACK &&
+    buffer instanceof ArrayBuffer;
+  return staysInPlace ? Buffer.from(buffer, byteOffset, length) : Buffer.from(isolated(blob));
+}
+
+function viewKind(tag: string, View: ViewClass) {
   const kind: Kind<ArrayBufferView> = {
     tag,
     split(view) {
@@ -32,7 +45,7 @@ function viewKind(tag: string, View: ViewClass, wrap: (bytes: ArrayBuffer) => Ar
       }
       return { blob: new Uint8Array(buffer, byteOffset, byteLength), keys: [] };
     },
-    create: (_head, nextBlob) => wrap(isolated(nextBlob())),
+    create: (_head, nextBlob) => new View(isolated(nextBlob())),
   };
   return kind;
 }
@@ -53,9 +66,9 @@ const viewClasses: ViewClass[] = [
 /** By the class whose direct instances they carry. */
 export const binaryKinds: [{ prototype: object }, Kind][] = [
   [ArrayBuffer, arrayBufferKind],
-  [Buffer, viewKind('Buffer', Uint8Array, (bytes) => Buffer.from(bytes))],
-  ...viewClasses.map((View): [ViewClass, Kind] => [
-    View,
-    viewKind(View.name, View, (bytes) => new View(bytes)),
-  ]),
+  [
+    Buffer,
+    { ...viewKind('Buffer', Uint8Array), create: (_head, nextBlob) => bufferOf(nextBlob()) },
+  ],
+  ...viewClasses.map((View): [ViewClass, Kind] => [View, viewKind(View.name, View)]),
 ];

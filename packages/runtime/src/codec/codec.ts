@@ -1,6 +1,6 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { isolated } from './binary-kinds.ts';
-import { maxDepthAt, tooLarge } from './limits.ts';
+import { tooLarge } from './limits.ts';
 import { plainText } from './plain.ts';
 import { malformed, read } from './reader.ts';
 import { jsonSerializer, type Serializer } from './serializers.ts';
@@ -46,7 +46,7 @@ export class Codec {
     if (value === undefined) return UNDEFINED;
     const encoded = this.#serializer
       ? serialize(this.#serializer, value, root)
-      : (plainText(value, maxDepthAt(root), this.#maxBytes) ?? this.#write(value, root));
+      : (plainText(value, root, this.#maxBytes) ?? this.#write(value, root));
     if (!this.#fits(encoded)) throw tooLarge(root, this.#maxBytes);
     return encoded;
   }

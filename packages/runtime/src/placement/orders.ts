@@ -3,6 +3,7 @@ import { type Batch, headerStart, packBatch, unpack } from '../bus/frames.ts';
 import type { KnownPeer } from '../bus/peer-record.ts';
 import type { SitePass } from '../bus/site.ts';
 import { Codec, type Encoded, type Rich } from '../codec/codec.ts';
+import { isObject } from '../platform/options.ts';
 import type { Leftover } from '../platform/reaper.ts';
 import type { Ending, HostPlan } from '../service/host.ts';
 
@@ -65,8 +66,15 @@ export const privateCodec = new Codec(undefined, MAX_CONTROL_BYTES - 2 ** 20);
 
 const HEADER = headerStart({ instance: 'control', name: '', at: 'control' });
 
+// Then most messages are plain JSON, which spares each start the first run of the codec's slow path.
+function withoutUnset(value: unknown): unknown {
+  if (!isObject(value) || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  const set = Object.entries(value).filter(([, field]) => field !== undefined);
+  return Object.fromEntries(set.map(([key, field]) => [key, withoutUnset(field)]));
+}
+
 export function packControl(message: Order | Report): Buffer {
-  const payload = privateCodec.encode(message, 'options');
+  const payload = privateCodec.encode(withoutUnset(message), 'options');
   return packBatch(
     HEADER,
     0,

@@ -3,7 +3,7 @@ import * as timers from 'node:timers';
 // Node's timers cannot wait longer than this; they would fire at once instead.
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
-const { uptime } = process;
+const { hrtime } = process;
 
 export type Timer = ReturnType<typeof setTimeout>;
 
@@ -24,7 +24,10 @@ export const clock = {
 /** The runtime's own plumbing, which has to go on while a fake clock stands still. */
 export const real = {
   // Not `performance.now`, whose first use loads a dozen modules.
-  now: (): number => uptime() * 1000,
+  now(): number {
+    const time = hrtime();
+    return time[0] * 1e3 + time[1] / 1e6;
+  },
   nextTick: process.nextTick,
   setImmediate: timers.setImmediate,
   setTimeout: timers.setTimeout,
