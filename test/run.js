@@ -11,21 +11,31 @@ const mocha = createRequire(import.meta.url).resolve('mocha/bin/mocha.js');
 const runtime = (...folders) =>
   folders.map((folder) => `packages/runtime/test/${folder}/**/*.test.js`);
 const protocols = (...names) => names.map((name) => `packages/protocols/${name}/test/**/*.test.js`);
-const PLACEMENT_TESTS = runtime('calls', 'service', 'placement', 'workers');
+const UNDER_TSX = ['--import=tsx', '--conditions=typescript'];
 
 // The longest first. `extra` groups run only when they are named.
 const GROUPS = {
-  servers: { files: protocols('postgres', 'mysql') },
-  brokers: { files: protocols('redis', 'nats') },
   runtime: { files: runtime('*') },
+  brokers: { files: protocols('redis', 'nats') },
+  servers: { files: protocols('postgres', 'mysql') },
   protocols: { files: protocols('!(postgres|mysql|redis|nats)') },
-  tsx: { files: PLACEMENT_TESTS, flags: ['--import=tsx', '--conditions=typescript'] },
+  tsx: {
+    files: ['calls/calls', 'service/hooks', 'workers/workers'].map(
+      (name) => `packages/runtime/test/${name}.test.js`,
+    ),
+    flags: UNDER_TSX,
+  },
   testkit: {
     files: [
       'packages/testkit/test/**/*.test.js',
       'examples/**/test/**/*.test.js',
       'test/docs/*.test.js',
     ],
+  },
+  'tsx-all': {
+    files: runtime('calls', 'service', 'placement', 'workers'),
+    flags: UNDER_TSX,
+    extra: true,
   },
   stripped: { files: runtime('*'), flags: ['--conditions=typescript'], extra: true },
   soak: {

@@ -21,4 +21,4 @@ export { Presence } from './presence.ts';
 export { DirectoryLink } from './directory/directory-link.ts';
 export { type ClaimHooks, type Holder, PeerDirectory } from './directory/peer-directory.ts';
 export { createStore, openStore, removeStore, type StoreFormat } from './directory/store.ts';
-export { Vigil } from './vigil.ts';
+export { Vigil, type VigilHooks } from './vigil.ts';

@@ -1,20 +1,31 @@
 import { setImmediate } from 'node:timers';
 import { Patience } from './patience.ts';
 
+// Some ten microseconds: about as long as a quick handler's reply takes.
+const GLANCES = 1500;
+
+/** For a transport that the event loop does not look at by itself. */
+export interface VigilHooks {
+  /** Runs on each turn of the event loop. */
+  look?(): void;
+  /** Whether `look` would find anything. After a send it is asked in a short, tight loop. */
+  glance?(): boolean;
+  /** Runs after the last turn. */
+  sleep?(): void;
+}
+
 /**
  * Keeps the event loop turning for a moment after traffic, for as long as that has been paying off.
  * Waking a sleeping thread costs more than all the rest of a call.
  */
 export class Vigil {
   readonly #patience = new Patience();
-  readonly #look: (() => void) | undefined;
-  readonly #sleep: (() => void) | undefined;
+  readonly #hooks: VigilHooks;
   #pollsLeft = 0;
+  #hasSent = false;
 
-  /** `look` runs on each turn, and `sleep` after the last. */
-  constructor(hooks: { look?(): void; sleep?(): void } = {}) {
-    this.#look = hooks.look;
-    this.#sleep = hooks.sleep;
+  constructor(hooks: VigilHooks = {}) {
+    this.#hooks = hooks;
   }
 
   get isAwake(): boolean {
@@ -23,6 +34,11 @@ export class Vigil {
 
   /** Call after a send. */
   expect(): void {
+    this.#hasSent = true;
+    this.#extend();
+  }
+
+  #extend(): void {
     if (this.#pollsLeft === 0) {
       this.#patience.beginSpell();
       setImmediate(this.#turn);
@@ -33,13 +49,21 @@ export class Vigil {
   /** Call when something has arrived. */
   heard(): void {
     if (this.#pollsLeft > 0 && this.#pollsLeft < this.#patience.polls) this.#patience.paidOff();
-    this.expect();
+    this.#extend();
+  }
+
+  #stare(): void {
+    const { glance } = this.#hooks;
+    if (!glance || glance()) return;
+    for (let count = 0; count < GLANCES; count++) if (glance()) return this.#patience.paidOff();
   }
 
   readonly #turn = (): void => {
-    this.#look?.();
+    if (this.#hasSent && this.#patience.polls > 1) this.#stare();
+    this.#hasSent = false;
+    this.#hooks.look?.();
     if (--this.#pollsLeft > 0) return void setImmediate(this.#turn);
     this.#patience.ranOut();
-    this.#sleep?.();
+    this.#hooks.sleep?.();
   };
 }

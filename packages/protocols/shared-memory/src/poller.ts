@@ -11,7 +11,13 @@ export class Poller {
   readonly #deliver: (frame: Uint8Array) => void;
   /** Oldest first, so that the last frames of a holder come before those of its successor. */
   readonly #sources = new Set<Source>();
-  readonly #vigil = new Vigil({ look: () => this.drain(), sleep: () => this.#sleep() });
+  /** Where the next frame most likely comes from. */
+  #lastHeard: Ring | undefined;
+  readonly #vigil = new Vigil({
+    look: () => this.drain(),
+    glance: () => (this.#lastHeard?.unread ?? 1) > 0,
+    sleep: () => this.#sleep(),
+  });
 
   constructor(inbox: Inbox) {
     this.#deliver = (frame) => inbox.frame(frame);
@@ -34,6 +40,7 @@ export class Poller {
       if (source.ring.closed) this.#sources.delete(source);
       if (source.ring.unread === 0) continue;
       this.#disarm();
+      this.#lastHeard = source.ring;
       this.#vigil.heard();
       source.ring.read(this.#deliver);
     }
@@ -42,6 +49,7 @@ export class Poller {
   close(): void {
     for (const { ring } of this.#sources) ring.close();
     this.#sources.clear();
+    this.#lastHeard = undefined;
   }
 
   #disarm(): void {

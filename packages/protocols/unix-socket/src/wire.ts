@@ -28,7 +28,10 @@ function readDirectly(
   carrier._handle = null;
   socket.on('error', () => {}).once('close', () => accepted.destroy());
   // Its owner must be able to drop the connection within the tick, as it could before.
-  accepted._destroy = (error, done) => (socket.destroy(), done(error));
+  accepted._destroy = (error, done) => {
+    socket.destroy();
+    Socket.prototype._destroy.call(accepted, error, done);
+  };
   socket.unref().resume();
   return true;
 }

@@ -1,4 +1,4 @@
-import type { Member } from './members.ts';
+import { isServing, type Member } from './members.ts';
 
 function hash(text: string): number {
   let value = 0x811c9dc5;
@@ -18,7 +18,7 @@ function mix(value: number): number {
  * goes moves only its own keys. One that is restarting keeps its keys.
  */
 export function memberForKey(members: readonly Member[], key: string): Member | undefined {
-  const expected = members.filter((member) => member.session ?? member.owner);
+  const expected = members.filter(isServing);
   const seed = hash(key);
   const score = (member: Member): number => mix(seed ^ mix(member.slot + 1));
   return (expected.length > 0 ? expected : [...members]).sort((a, b) => score(b) - score(a))[0];

@@ -19,6 +19,10 @@ export interface Member {
   owner: Contact | undefined;
 }
 
+/** Whether a member takes work, or will once it has restarted. */
+export const isServing = ({ session, owner }: Member): boolean =>
+  session ? session.phase !== 'stopping' : owner !== undefined;
+
 /** Who holds a name: one peer, several replicas, or for the moment nobody. */
 export class Members {
   readonly name: string;
@@ -151,7 +155,8 @@ export class Members {
           );
         member.session = undefined;
         // Whether another will come is not known until the next lookup. Till then, wait for one.
-        member.owner ??= peer.service?.owner ?? peer;
+        member.owner =
+          session.phase === 'stopping' ? undefined : (member.owner ?? peer.service?.owner ?? peer);
         if (!peer.kept) member.peer = undefined;
         void this.refresh();
         this.#endpoint.onSessionEnd(session, goneBy(this.lastExit));

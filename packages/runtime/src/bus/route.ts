@@ -7,7 +7,7 @@ import { Queue } from '../platform/queue.ts';
 import { leastBusy, memberForKey } from './choice.ts';
 import type { Endpoint } from './endpoint.ts';
 import { CAST, outlivesReceiver, PLAIN, snapshot, type WorkKind } from './entries.ts';
-import { type Member, Members } from './members.ts';
+import { isServing, type Member, Members } from './members.ts';
 import type { Receipt } from './outbox.ts';
 import { failureOf, goneBy, type Refusal, STOPPING } from './refusal.ts';
 import type { Session } from './session.ts';
@@ -209,8 +209,7 @@ export class Route {
   #advance({ item, lookup }: Held, member: Member | undefined): boolean {
     if (item.settled || (member && this.#tryWrite(member, item))) return true;
     const candidates = member ? [member] : item.pin === undefined ? this.members.list : [];
-    if (candidates.some(({ session, owner }) => (session ? session.phase !== 'stopping' : owner)))
-      return false;
+    if (candidates.some(isServing)) return false;
     if (this.members.lookedUp <= lookup && !candidates.some(({ session }) => session)) return false;
     item.refuse(this.vacancy(item.kind));
     return true;

@@ -22,7 +22,7 @@ export const launchProcess: Launch = (job, settings, onReport) => {
   const [command, ...args] = [
     ...(exec.wrapper ?? []),
     exec.execPath ?? process.execPath,
-    ...(exec.execArgv ?? childExecArgv()),
+    ...(exec.execArgv ?? childExecArgv(exec.cwd)),
     fileOf(entryPoints.process.href),
   ];
   const redirects = openRedirects(settings);
@@ -31,7 +31,7 @@ export const launchProcess: Launch = (job, settings, onReport) => {
   const keepsStderr = redirects.stderr !== undefined && !detached;
   const child = process.getBuiltinModule('node:child_process').spawn(command!, args, {
     cwd: exec.cwd,
-    env: { ...childEnv(), ...exec.env },
+    env: { ...childEnv(exec.cwd), ...exec.env },
     detached: OWN_GROUP || detached,
     windowsHide: true,
     stdio: [

@@ -3,7 +3,7 @@ const MEMBERS = ['call', 'cast', 'stream', 'all', 'with', 'request', 'stop', 'ki
 /** Makes a forgotten `await` say so, where it would have said that `undefined` has no such method. */
 export function awaitFirst<T>(verb: string, promise: Promise<T>): Promise<T> {
   for (const member of MEMBERS) {
-    Object.defineProperty(promise, member, {
+    void Object.defineProperty(promise, member, {
       get(): never {
         throw new TypeError(
           `${verb}() gives a promise, which has no '${member}'. Write \`await ${verb}(…)\`.`,

@@ -195,6 +195,21 @@ describe('starting from a program', () => {
     expect((await expectOutput(program)).stderr.match(/Debugger listening/g)).to.have.length(1);
   });
 
+  it('preloads the same modules in a child that has another working directory', async () => {
+    for (const name of ['a.cjs', 'b.mjs', 'c.cjs'])
+      stage.write(name, `process.env.PROBE = '${name[0]}' + (process.env.PROBE ?? '');`);
+    const source = `
+      const probe = await start(Probe, { exec: { cwd: '/', env: { PROBE: '' } } });
+      console.log((await probe.call.where()).env);
+      await probe.stop();`;
+    await expectOutput(
+      runProgram(stage, source, ['-r', './a.cjs', '--import=./b.mjs'], {
+        NODE_OPTIONS: '--require=./c.cjs',
+      }),
+      'bac\n',
+    );
+  });
+
   it("runs under Node's test runner", async () => {
     const { code, stdout } = await runNode(stage, [
       '--test',

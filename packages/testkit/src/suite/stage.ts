@@ -23,11 +23,12 @@ export class Stage {
   readonly ipcm: typeof Runtime;
   readonly bus: Bus;
   readonly #trial: Trial;
-  readonly #journals: string;
+  /** The folder of the journals, which is ours and not the protocol's. */
+  readonly journals: string;
 
   private constructor(trial: Trial, ipcm: typeof Runtime, bus: Bus, journals: string) {
     this.#trial = trial;
-    this.#journals = journals;
+    this.journals = journals;
     this.ipcm = ipcm;
     this.bus = bus;
   }
@@ -102,6 +103,6 @@ export class Stage {
 
   /** A new journal, for a service to write and the case to read. */
   journal(): Journal {
-    return new Journal(join(mkdtempSync(join(this.#journals, 'j')), 'journal'));
+    return new Journal(join(mkdtempSync(join(this.journals, 'j')), 'journal'));
   }
 }
