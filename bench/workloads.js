@@ -45,14 +45,14 @@ const crowdsOf = (of) => [10, 100].map((services) => ({ of, as: `${of}-${service
 
 const measuresPeaks = { long: true, fresh: true, rounds: 1 };
 const threads = 4 * availableParallelism();
-const crowded = { services: threads, inFlight: threads, warmUpMs: 1000 };
+const crowded = { services: threads, inFlight: threads, warmUpMs: 3500 };
 
 export const workloads = [
   ...bothLoads('process', 'A six-field object to a process', { rounds: 11, warmUpMs: 2500 }, [
     ...inProcesses,
     ...processLibraries,
   ]),
-  ...bothLoads('thread', 'A six-field object to a thread', {}, [...inThreads, ...threadLibraries]),
+  ...bothLoads('thread', 'A six-field object to a thread', { warmUpMs: 1500 }, [...inThreads, ...threadLibraries]),
   calls(
     'rich',
     'Date, BigInt, Set, Map and RegExp, 256 in flight',
