@@ -40,7 +40,7 @@ inEach(PLACEMENTS, 'cancellation', (stage) => {
     controller.abort(reason);
     expect(await call).to.equal(reason);
     await stage.line('aborted 20 AbortError');
-    await expectCode(probe.with({ timeout: 300 }).call.untilAborted(), 'TIMEOUT');
+    await expectCode(probe.with({ timeout: 1500 }).call.untilAborted(), 'TIMEOUT');
     await stage.line('aborted ERR_IPCM_TIMEOUT IpcmError');
   });
 

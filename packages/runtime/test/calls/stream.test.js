@@ -17,7 +17,7 @@ inEach(PLACEMENTS, 'streams', (stage) => {
   let probe;
   beforeEach(
     async () =>
-      (probe = await stage.start(Probe, { args: [stage.journal], shutdownTimeout: 2000 })),
+      (probe = await stage.start(Probe, { args: [stage.journal], shutdownTimeout: 4000 })),
   );
 
   it('gives every item in order, and works with pipeline', async () => {

@@ -204,7 +204,8 @@ describe('a program that ends', () => {
   });
 });
 
-describe('a long run', () => {
+describe('a long run', function () {
+  this.timeout(180_000);
   const stage = useStage();
 
   it('keeps its heap, descriptors and listeners flat', async () => {

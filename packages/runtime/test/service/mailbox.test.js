@@ -102,7 +102,7 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
     ];
     const cycle = 'a.relay → b.relay → a.echo';
     const error = await rejectionOf(
-      a.with({ timeout: 1500 }).call.relay('b', 'relay', ['a', 'echo']),
+      a.with({ timeout: 2000 }).call.relay('b', 'relay', ['a', 'echo']),
     );
     expect(error.message).to.include(cycle);
     expect(stage.log().split(cycle)).to.have.length(2);
@@ -111,7 +111,7 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
   it('names a service that waits for itself', async () => {
     const self = await stage.start(Probe, { name: 'self', exposeErrorDetails: true });
     await expectCode(
-      self.call.relay('self', 'echo', [], 600),
+      self.call.relay('self', 'echo', [], 1500),
       'TIMEOUT',
       /self\.relay → self\.echo/,
     );

@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { rmSync } from 'node:fs';
 import { attach } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { Probe } from '#fixtures/probe';
@@ -36,18 +36,17 @@ inEach(PLACEMENTS, 'replicas', (stage, runIn) => {
   });
 
   it("goes on with the others while one restarts, and keeps that one's keys for it", async () => {
-    const api = await startThree({ restart: 'permanent', backoff: { min: 500 } });
+    const args = [stage.journal, { startGate: stage.write('gate', '') }];
+    const api = await startThree({ restart: 'permanent', args });
     const keyed = api.with({ key: 'k' });
-    await Promise.all([once(api, 'restart'), keyed.call.end()]);
+    rmSync(stage.path('gate'));
     await keyed.call.end();
-    await eventually(async () => (await api.inspect()).length === 2);
-    const order = [];
-    await Promise.all([
-      keyed.call.record('mine').then(() => order.push('keyed')),
-      api.call.echo().then(() => order.push('free')),
-    ]);
-    expect([order, await keyed.call.recorded()]).to.eql([['free', 'keyed'], ['mine']]);
-    expect((await api.inspect()).map(({ restarts }) => restarts).sort()).to.eql([0, 0, 2]);
+    const held = keyed.call.record('mine');
+    expect(await Promise.all(range(9).map((n) => api.call.echo(n)))).to.eql(range(9));
+    stage.write('gate', '');
+    await held;
+    expect(await keyed.call.recorded()).to.eql(['mine']);
+    expect((await api.inspect()).map(({ restarts }) => restarts).sort()).to.eql([0, 0, 1]);
   });
 
   it('holds the name as a whole', async () => {

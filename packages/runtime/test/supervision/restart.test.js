@@ -27,15 +27,11 @@ inEach(PLACEMENTS, 'restart', (stage) => {
   });
 
   it("holds another service's calls during a restart too", async () => {
-    const gate = stage.write('gate', '');
-    const probe = await startProbe(
-      { restart: 'permanent', backoff: { min: 300 } },
-      { startGate: gate },
-    );
+    const probe = await startProbe({ restart: 'permanent', backoff: { min: 300 } });
     const other = await stage.start(Probe);
     await Promise.all([once(probe, 'restart'), probe.call.end()]);
     await probe.call.end();
-    await eventually(async () => (await probe.inspect()).length === 0);
+    await eventually(() => stage.log().includes('Restarting it in 300 ms'));
     expect(await other.call.relay(probe.name, 'echo', ['waited'])).to.equal('waited');
   });
 

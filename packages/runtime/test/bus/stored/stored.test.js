@@ -72,8 +72,8 @@ describe('stored mail', () => {
 
   it('does not hold up the reply that a handler waits for, however long the backlog', async () => {
     const worker = await stage.start(Probe, options());
-    const helper = await stage.start(Probe, { ...options(), name: 'helper' });
-    await worker.cast.relay(helper.name, 'gated', [stage.path('gate')]);
+    const other = await stage.start(Probe, { ...options(), name: 'other' });
+    await worker.cast.relay(other.name, 'gated', [stage.path('gate')]);
     await stage.line('waiting');
     await Promise.all(range(5000).map((number) => worker.cast.record(number)));
     expect((await worker.inspect())[0].mailbox).to.be.below(2100);
@@ -82,14 +82,18 @@ describe('stored mail', () => {
   });
 
   it('is left to the next holder by a stop that has no time for it, with none run twice', async () => {
-    const first = await stage.start(Probe, { ...options(), shutdownTimeout: 1600 });
+    const first = await stage.start(Probe, { ...options(), shutdownTimeout: 4000 });
     await Promise.all([
       first.cast.gated(stage.path('gate')),
       ...range(3).map((number) => first.cast.note(number)),
     ]);
     await stage.line('waiting');
+    const stopped = first.stop();
+    while ((await first.inspect())[0].state !== 'draining');
     // Past half of the shutdownTimeout, which no event marks.
-    await Promise.all([first.stop(), sleep(1300).then(() => stage.write('gate', ''))]);
+    await sleep(2300);
+    stage.write('gate', '');
+    await stopped;
     expect(stage.lines()).not.to.include('0');
     await (await stage.start(Probe, options())).call.echo();
     expect(stage.lines().filter((line) => /^\d/.test(line))).to.eql(['0', '1', '2']);
