@@ -52,7 +52,10 @@ export const workloads = [
     ...inProcesses,
     ...processLibraries,
   ]),
-  ...bothLoads('thread', 'A six-field object to a thread', { warmUpMs: 1500 }, [...inThreads, ...threadLibraries]),
+  ...bothLoads('thread', 'A six-field object to a thread', { warmUpMs: 1500 }, [
+    ...inThreads,
+    ...threadLibraries,
+  ]),
   calls(
     'rich',
     'Date, BigInt, Set, Map and RegExp, 256 in flight',

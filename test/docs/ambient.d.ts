@@ -21,7 +21,10 @@ declare global {
   const database: harness.Plugin;
   const server: { url: string };
   const file: {
-    change(why: string, edit: (bus: { peers: Map<string, object> }) => Promise<void>): Promise<void>;
+    change(
+      why: string,
+      edit: (bus: { peers: Map<string, object> }) => Promise<void>,
+    ): Promise<void>;
   };
   const isLive: (peer: object | undefined) => Promise<boolean>;
   const address: string, holder: string, record: string, route: string, order: object;
