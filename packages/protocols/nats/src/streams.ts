@@ -4,6 +4,7 @@ import { JetStreamApiCodes, JetStreamApiError, type JetStreamManager } from '@na
 
 const NAME_IN_USE = 10058;
 const SUBJECTS_OVERLAP = 10065;
+const CREATE_FAILED = 10049;
 const SEQUENCE_NOT_FOUND = 10043;
 const DELETE_FAILED = 10057;
 const CREATE_TRIES = 8;
@@ -22,14 +23,21 @@ export async function unlessMissing<T>(work: Promise<T>): Promise<T | undefined>
   }
 }
 
-/** Creating a stream twice is no error, except while the first is still being set up. */
+/**
+ * Creating a stream twice is no error, except while the first is still being set up. Creating any can
+ * also fail while the server removes the account's last other stream, and its folder with it.
+ */
 export async function createOnce(create: () => Promise<unknown>): Promise<void> {
   for (let tries = 1; ; tries++) {
     try {
       await create();
       return;
     } catch (error) {
-      if (tries === CREATE_TRIES || !hasApiCode(error, NAME_IN_USE, SUBJECTS_OVERLAP)) throw error;
+      if (
+        tries === CREATE_TRIES ||
+        !hasApiCode(error, NAME_IN_USE, SUBJECTS_OVERLAP, CREATE_FAILED)
+      )
+        throw error;
     }
     await sleep(backoff(tries, Infinity));
   }
