@@ -31,7 +31,8 @@ const bothLoads = (name, title, fields, contenders) =>
     calls(
       `${name}-${inFlight}`,
       `${title}, ${inFlight} in flight`,
-      { ...fields, inFlight },
+      // Batched calls keep getting faster for some seconds, as V8 compiles them and grows its heap.
+      { ...fields, ...(inFlight > 1 && { warmUpMs: 4000 }), inFlight },
       contenders,
     ),
   );
@@ -48,7 +49,7 @@ const threads = 4 * availableParallelism();
 const crowded = { services: threads, inFlight: threads, warmUpMs: 3500 };
 
 export const workloads = [
-  ...bothLoads('process', 'A six-field object to a process', { rounds: 11, warmUpMs: 2500 }, [
+  ...bothLoads('process', 'A six-field object to a process', { rounds: 9, warmUpMs: 1000 }, [
     ...inProcesses,
     ...processLibraries,
   ]),
@@ -118,7 +119,7 @@ export const workloads = [
     title: '10 and 100 processes, 256 calls in flight to ten of them, then to all',
     trial: 'crowd',
     inFlight: 256,
-    warmUpMs: 1500,
+    warmUpMs: 6000,
     long: true,
     contenders: [...crowdsOf('ipcm-process'), ...crowdsOf('fork-json')],
   },

@@ -1,9 +1,12 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { attach, pidIsRunning } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { Probe } from '#fixtures/probe';
 import { expectCode, range } from '#support/outcomes';
+import { runProgram } from '#support/program';
 import { inEach, ISOLATED, PLACEMENTS, useStage } from '#support/stage';
 
 const others = (pids) => pids.filter((pid) => pid !== process.pid);
@@ -266,4 +269,34 @@ describe('a service in a process', () => {
       /before it was ready/,
     );
   });
+});
+
+describe('what a placement cannot isolate', () => {
+  const stage = useStage();
+
+  it('a thread in a blocking native call is killed when that returns', async () => {
+    const fifo = stage.path('fifo');
+    execFileSync('mkfifo', [fifo]);
+    const probe = await stage.start(Probe, { runIn: 'thread' });
+    await probe.cast.blockNatively(fifo);
+    // This opens only once the thread has, which then waits in its read.
+    const writer = await open(fifo, 'w');
+    const killed = probe.kill();
+    await writer.close();
+    await killed;
+    expect(await probe.exited).to.include({ reason: 'killed' });
+  });
+
+  for (const [call, code] of [
+    ['exit(7)', 7],
+    ["throwLater('exception')", 1],
+  ]) {
+    it(`inline, ${call} ends the host`, async () => {
+      const program = runProgram(
+        stage,
+        `await (await start(Probe, { runIn: 'inline' })).cast.${call};`,
+      );
+      expect(await program.ended).to.include({ code });
+    });
+  }
 });
