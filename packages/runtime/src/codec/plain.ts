@@ -1,71 +1,111 @@
+import { AsciiText } from './ascii-text.ts';
 import { maxDepthAt } from './limits.ts';
 
 const { isProxy } = process.getBuiltinModule('node:util').types;
+const { hasOwnProperty } = Object.prototype;
 
 // Up to here, searching a list is cheaper than making a Set and hashing each object.
 const SHORT_LIST = 24;
-
-/**
- * The JSON text of a value that `JSON.parse` gives back equal, or else `undefined`. Nearly every
- * message passes here, so it keeps no path and gives no reason: the writer finds those if it must.
- */
-export function plainText(value: unknown, root: string, maxBytes: number): string | undefined {
-  if (typeof value === 'number') return isPlainNumber(value) ? `${value}` : undefined;
-  try {
-    const check = new PlainCheck(maxBytes);
-    const depth = maxDepthAt(root);
-    // Arguments are only ever spread, so nothing about their array matters but its items.
-    const plain =
-      root === 'args' && Array.isArray(value)
-        ? check.acceptsItems(value, depth - 1)
-        : check.accepts(value, depth);
-    return plain ? JSON.stringify(value) : undefined;
-  } catch {
-    // A getter threw, and the writer will say which.
-    return undefined;
-  }
-}
+const codeOf = (mark: string): number => mark.charCodeAt(0);
+const COMMA = codeOf(',');
+const COLON = codeOf(':');
+const OPEN_ARRAY = codeOf('[');
+const CLOSE_ARRAY = codeOf(']');
+const OPEN_OBJECT = codeOf('{');
+const CLOSE_OBJECT = codeOf('}');
 
 export function isPlainNumber(value: number): boolean {
   return value === 0 ? 1 / value > 0 : Number.isFinite(value);
 }
 
-class PlainCheck {
-  /** Stops a value that repeats one long string before its text fills the heap. */
-  #room: number;
+/**
+ * Checks a value and writes it in one walk, in less than half the time of a check followed by
+ * `JSON.stringify`. Each method gives false if the value is not plain.
+ */
+class PlainWriter {
+  readonly #text = new AsciiText();
+  #maxBytes = 0;
   /** Most values hold one object, and need no list. */
   #first: object | undefined;
   #seen: object[] | Set<object> | undefined;
+  #busy = false;
 
-  constructor(room: number) {
-    this.#room = room;
+  write(value: unknown, root: string, maxBytes: number): string | undefined {
+    // A getter of the value that is being written has sent a message of its own.
+    if (this.#busy) return undefined;
+    this.#busy = true;
+    this.#maxBytes = maxBytes;
+    let plain = false;
+    try {
+      const depth = maxDepthAt(root);
+      // Arguments are only ever spread, so nothing about their array matters but its items.
+      plain =
+        root === 'args' && Array.isArray(value)
+          ? this.#items(value, depth - 1)
+          : this.#value(value, depth);
+    } catch {
+      // A getter threw, and the writer will say which.
+    }
+    this.#busy = false;
+    this.#first = this.#seen = undefined;
+    const text = this.#text.take();
+    return plain ? text : undefined;
   }
 
-  accepts(value: unknown, depth: number): boolean {
-    if (typeof value === 'string') return (this.#room -= value.length) >= 0;
-    if (typeof value === 'number') return isPlainNumber(value);
-    if (typeof value !== 'object') return typeof value === 'boolean';
-    return value === null || (depth > 0 && this.#acceptsObject(value, depth - 1));
-  }
-
-  acceptsItems(items: unknown[], depth: number): boolean {
-    for (let i = 0; i < items.length; i++) if (!this.accepts(items[i], depth)) return false;
+  #value(value: unknown, depth: number): boolean {
+    const text = this.#text;
+    if (typeof value === 'string') return this.#string(value);
+    if (typeof value === 'number') {
+      if (!isPlainNumber(value)) return false;
+      text.number(value);
+    } else if (value === null) text.word('null');
+    else if (typeof value === 'boolean') text.word(value ? 'true' : 'false');
+    else return typeof value === 'object' && depth > 0 && this.#object(value, depth - 1);
     return true;
   }
 
-  #acceptsObject(value: object, depth: number): boolean {
+  // The limit stops a value that repeats one long string before its text fills the heap.
+  #string(value: string): boolean {
+    if (this.#text.length + value.length > this.#maxBytes) return false;
+    this.#text.string(value);
+    return true;
+  }
+
+  #object(value: object, depth: number): boolean {
     if (isProxy(value) || !this.#isNew(value)) return false;
-    if ((value as { toJSON?: unknown }).toJSON !== undefined) return false;
-    if (Array.isArray(value)) {
-      if (Object.getPrototypeOf(value) !== Array.prototype) return false;
-      if (!this.acceptsItems(value, depth)) return false;
-      // Finds named properties without making a string of each index, as `Object.keys` would.
-      if (Object.values(value).length !== value.length) return false;
-    } else {
-      if (Object.getPrototypeOf(value) !== Object.prototype) return false;
-      for (const key in value) if (!this.accepts(value[key as never], depth)) return false;
+    const prototype: unknown = Object.getPrototypeOf(value);
+    const plain = Array.isArray(value)
+      ? prototype === Array.prototype &&
+        this.#items(value, depth) &&
+        // Finds named properties without making a string of each index, as `Object.keys` would.
+        Object.values(value).length === value.length
+      : prototype === Object.prototype && this.#fields(value, depth);
+    return plain && Object.getOwnPropertySymbols(value).length === 0;
+  }
+
+  #items(items: unknown[], depth: number): boolean {
+    this.#text.mark(OPEN_ARRAY);
+    for (let index = 0; index < items.length; index++) {
+      if (index > 0) this.#text.mark(COMMA);
+      if (!this.#value(items[index], depth)) return false;
     }
-    return Object.getOwnPropertySymbols(value).length === 0;
+    this.#text.mark(CLOSE_ARRAY);
+    return true;
+  }
+
+  #fields(value: object, depth: number): boolean {
+    let count = 0;
+    this.#text.mark(OPEN_OBJECT);
+    for (const key in value) {
+      // V8 answers this form for nothing within a for-in, and `Object.hasOwn` at full price.
+      if (!hasOwnProperty.call(value, key)) continue;
+      if (count++ > 0) this.#text.mark(COMMA);
+      if (!this.#string(key)) return false;
+      this.#text.mark(COLON);
+      if (!this.#value(value[key as never], depth)) return false;
+    }
+    this.#text.mark(CLOSE_OBJECT);
+    return true;
   }
 
   /** JSON would make two objects of one that appears twice, and never finish a cycle. */
@@ -77,4 +117,15 @@ class PlainCheck {
     if (seen.push(value) > SHORT_LIST) this.#seen = new Set(seen);
     return true;
   }
+}
+
+const writer = new PlainWriter();
+
+/**
+ * The JSON text of a value that `JSON.parse` gives back equal, or else `undefined`. Nearly every
+ * message passes here, so it keeps no path and gives no reason: the writer finds those if it must.
+ */
+export function plainText(value: unknown, root: string, maxBytes: number): string | undefined {
+  if (typeof value === 'number') return isPlainNumber(value) ? `${value}` : undefined;
+  return writer.write(value, root, maxBytes);
 }

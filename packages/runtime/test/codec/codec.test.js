@@ -76,6 +76,47 @@ describe('Codec', () => {
       }
     });
 
+    it('any plain JSON as the very text that JSON.stringify gives, however long', () => {
+      const text = fc.oneof(
+        fc.string({ maxLength: 300, size: 'max' }),
+        fc.string({ unit: 'binary' }),
+        fc.constant('\ud800\x7f'),
+      );
+      const number = fc.oneof(
+        fc.integer(),
+        fc.maxSafeInteger(),
+        fc.double({ noNaN: true, noDefaultInfinity: true }),
+      );
+      const items = fc.array(fc.oneof(text, number, fc.jsonValue()), {
+        maxLength: 300,
+        size: 'max',
+      });
+      const property = fc.property(items, (items) => {
+        const json = JSON.stringify(items);
+        expect(codec.encode(JSON.parse(json), 'content')).to.equal(json);
+      });
+      fc.assert(property, { seed, numRuns: 100 });
+    });
+
+    it('a value whose getter sends another, and both', () => {
+      let inner;
+      const outer = {
+        before: 1,
+        get sends() {
+          inner = travel({ inner: [2] });
+          return 3;
+        },
+      };
+      expect([travel(outer), inner]).to.eql([{ before: 1, sends: 3 }, { inner: [2] }]);
+    });
+
+    it('no key that an object only inherits', () => {
+      Object.prototype.polluted = 1;
+      const text = codec.encode({ own: 1 }, 'content');
+      delete Object.prototype.polluted;
+      expect(text).to.equal('{"own":1}');
+    });
+
     const sticky = Object.assign(/a/y, { lastIndex: 3 });
     const cases = {
       'a BigInt in a Map': new Map([[1n, -(2n ** 80n)]]),

@@ -1,0 +1,78 @@
+const SCRATCH_BYTES = 8192;
+// `JSON.stringify` costs as much to call as this many characters do to copy.
+const LONG_STRING = 256;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const ZERO = 0x30;
+
+/**
+ * Builds JSON text as bytes, which makes one string for a message where joining would make dozens.
+ * A string that is long, or more than plain ASCII, is left to `JSON.stringify`.
+ */
+export class AsciiText {
+  readonly #bytes = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  #end = 0;
+  /** All that comes before the bytes. */
+  #text = '';
+
+  get length(): number {
+    return this.#text.length + this.#end;
+  }
+
+  /** Gives the text, and starts again. */
+  take(): string {
+    const text = this.#text + this.#bytes.toString('latin1', 0, this.#end);
+    this.#text = '';
+    this.#end = 0;
+    return text;
+  }
+
+  mark(code: number): void {
+    const at = this.#reserve(1);
+    this.#bytes[at] = code;
+    this.#end = at + 1;
+  }
+
+  /** For short ASCII that needs no quotes. */
+  word(word: string): void {
+    const bytes = this.#bytes;
+    let at = this.#reserve(word.length);
+    for (let index = 0; index < word.length; index++) bytes[at++] = word.charCodeAt(index);
+    this.#end = at;
+  }
+
+  number(value: number): void {
+    if ((value | 0) !== value || value < 0) return this.word(`${value}`);
+    let digits = 1;
+    for (let rest = value | 0; rest > 9; rest = (rest / 10) | 0) digits++;
+    let at = (this.#end = this.#reserve(digits) + digits);
+    for (let rest = value | 0; digits-- > 0; rest = (rest / 10) | 0)
+      this.#bytes[--at] = ZERO + (rest % 10);
+  }
+
+  string(value: string): void {
+    const { length } = value;
+    if (length > LONG_STRING) return this.#stringify(value);
+    const bytes = this.#bytes;
+    let at = this.#reserve(length + 2);
+    bytes[at++] = QUOTE;
+    for (let index = 0; index < length; index++) {
+      const code = value.charCodeAt(index);
+      if (code < 0x20 || code > 0x7e || code === QUOTE || code === BACKSLASH)
+        return this.#stringify(value);
+      bytes[at++] = code;
+    }
+    bytes[at++] = QUOTE;
+    this.#end = at;
+  }
+
+  #stringify(value: string): void {
+    this.#text = this.take() + JSON.stringify(value);
+  }
+
+  /** Gives the index from which there is room for so many bytes. */
+  #reserve(count: number): number {
+    if (this.#end + count > SCRATCH_BYTES) this.#text = this.take();
+    return this.#end;
+  }
+}
