@@ -1,7 +1,13 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createStore, PeerDirectory, type Protocol, removeStore } from '@ipcm/protocol-base';
+import {
+  checkSwitches,
+  createStore,
+  PeerDirectory,
+  type Protocol,
+  removeStore,
+} from '@ipcm/protocol-base';
 import { makeFifo } from './fifo.ts';
 import { PipeLink } from './link.ts';
 import { MAX_FRAME_BYTES } from './packets.ts';
@@ -20,7 +26,10 @@ const atomicPipe: Protocol = {
     await makeFifo(join(trial, 'fifo')).finally(() => rm(trial, { recursive: true }));
   },
 
-  spawn: async (place) => createStore(place, format),
+  async spawn(place) {
+    checkSwitches(place, format.protocol);
+    createStore(place, format);
+  },
 
   unspawn: async (place) => removeStore(place, format),
 

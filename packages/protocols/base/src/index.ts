@@ -17,6 +17,7 @@ export {
   noSuchPeer,
 } from './errors.ts';
 export { FrameReader, prefixed } from './frame-reader.ts';
+export { checkSwitches } from './options.ts';
 export { Presence } from './presence.ts';
 export { DirectoryLink } from './directory/directory-link.ts';
 export { type ClaimHooks, type Holder, PeerDirectory } from './directory/peer-directory.ts';

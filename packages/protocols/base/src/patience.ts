@@ -18,6 +18,11 @@ export class Patience {
     if (this.#skipsLeft > 0) this.#skipsLeft--;
   }
 
+  /** Ends the present spell after one more poll, and learns nothing from it. */
+  cutShort(): void {
+    this.polls = 1;
+  }
+
   /** Traffic came that would otherwise have needed a wake. */
   paidOff(): void {
     this.#skipsAfterFailure -= Math.ceil(this.#skipsAfterFailure / 8);

@@ -1,8 +1,10 @@
 import { setImmediate } from 'node:timers';
+import { Crowding } from './crowding.ts';
 import { Patience } from './patience.ts';
 
 // Some ten microseconds: about as long as a quick handler's reply takes.
 const GLANCES = 1500;
+const crowding = new Crowding();
 
 /** For a transport that the event loop does not look at by itself. */
 export interface VigilHooks {
@@ -15,16 +17,19 @@ export interface VigilHooks {
 }
 
 /**
- * Keeps the event loop turning for a moment after traffic, for as long as that has been paying off.
- * Waking a sleeping thread costs more than all the rest of a call.
+ * Keeps the event loop turning for a moment after traffic, for as long as that has been paying off
+ * and no other thread needs the core. Waking a sleeping thread costs more than all the rest of a call.
  */
 export class Vigil {
   readonly #patience = new Patience();
+  readonly #polling: boolean;
   readonly #hooks: VigilHooks;
   #pollsLeft = 0;
   #hasSent = false;
 
-  constructor(hooks: VigilHooks = {}) {
+  /** Without `polling`, each spell is a single turn. */
+  constructor(hooks: VigilHooks = {}, polling = true) {
+    this.#polling = polling;
     this.#hooks = hooks;
   }
 
@@ -39,11 +44,14 @@ export class Vigil {
   }
 
   #extend(): void {
-    if (this.#pollsLeft === 0) {
-      this.#patience.beginSpell();
-      setImmediate(this.#turn);
-    }
-    this.#pollsLeft = this.#patience.polls;
+    const patience = this.#patience;
+    const wasAwake = this.isAwake;
+    if (!wasAwake) patience.beginSpell();
+    if (!this.#polling || crowding.isCrowded()) patience.cutShort();
+    // One turn is of use only to a transport that looks in it.
+    if (!wasAwake && patience.polls === 1 && !this.#hooks.look) return;
+    if (!wasAwake) setImmediate(this.#turn);
+    this.#pollsLeft = patience.polls;
   }
 
   /** Call when something has arrived. */

@@ -1,4 +1,4 @@
-import { IpcmError, type Place, type Protocol } from '@ipcm/protocol-base';
+import { checkSwitches, IpcmError, type Place, type Protocol } from '@ipcm/protocol-base';
 import { MemoryBus } from './bus.ts';
 import { MemoryLink } from './link.ts';
 
@@ -15,6 +15,7 @@ const memory: Protocol = {
   capabilities: { scope: 'thread', suspend: true, durable: false },
 
   async spawn(place) {
+    checkSwitches(place, memory.name);
     if (!buses.has(keyOf(place))) buses.set(keyOf(place), new MemoryBus());
   },
 

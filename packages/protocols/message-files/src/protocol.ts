@@ -1,5 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import {
+  checkSwitches,
   createStore,
   openStore,
   PeerDirectory,
@@ -22,7 +23,10 @@ const messageFiles: Protocol = {
   module: import.meta.url,
   capabilities: { scope: 'host', suspend: true, durable: true },
 
-  spawn: async (place) => createStore(place, format),
+  async spawn(place) {
+    checkSwitches(place, format.protocol);
+    createStore(place, format);
+  },
 
   unspawn: async (place) => removeStore(place, format),
 

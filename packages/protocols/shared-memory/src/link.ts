@@ -11,12 +11,18 @@ export class RingLink extends DirectoryLink {
   readonly #poller: Poller;
   readonly #outgoing = new Map<string, Ring>();
 
-  constructor(directory: PeerDirectory, address: string, reception: Reception, inbox: Inbox) {
+  constructor(
+    directory: PeerDirectory,
+    address: string,
+    reception: Reception,
+    inbox: Inbox,
+    polling: boolean,
+  ) {
     super(directory);
     this.#address = address;
     this.#reception = reception;
     this.#inbox = inbox;
-    this.#poller = new Poller(inbox);
+    this.#poller = new Poller(inbox, polling);
     reception.listen((offer) => this.#accept(offer));
   }
 

@@ -13,13 +13,15 @@ export class Poller {
   readonly #sources = new Set<Source>();
   /** Where the next frame most likely comes from. */
   #lastHeard: Ring | undefined;
-  readonly #vigil = new Vigil({
-    look: () => this.drain(),
-    glance: () => (this.#lastHeard?.unread ?? 1) > 0,
-    sleep: () => this.#sleep(),
-  });
+  readonly #vigil: Vigil;
 
-  constructor(inbox: Inbox) {
+  constructor(inbox: Inbox, polling: boolean) {
+    const hooks = {
+      look: () => this.drain(),
+      glance: () => (this.#lastHeard?.unread ?? 1) > 0,
+      sleep: () => this.#sleep(),
+    };
+    this.#vigil = new Vigil(hooks, polling);
     this.#deliver = (frame) => inbox.frame(frame);
   }
 

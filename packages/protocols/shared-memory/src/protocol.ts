@@ -1,4 +1,10 @@
-import { createStore, PeerDirectory, type Protocol, removeStore } from '@ipcm/protocol-base';
+import {
+  checkSwitches,
+  createStore,
+  PeerDirectory,
+  type Protocol,
+  removeStore,
+} from '@ipcm/protocol-base';
 import { Reception } from './handover.ts';
 import { RingLink } from './link.ts';
 
@@ -13,7 +19,10 @@ const sharedMemory: Protocol = {
   module: import.meta.url,
   capabilities: { scope: 'process', suspend: false, durable: false },
 
-  spawn: async (place) => createStore(place, format),
+  async spawn(place) {
+    checkSwitches(place, format.protocol, ['polling']);
+    createStore(place, format);
+  },
 
   unspawn: async (place) => removeStore(place, format),
 
@@ -22,7 +31,13 @@ const sharedMemory: Protocol = {
     const makeBox = (path: string) => reception.publish(path);
     try {
       const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
-      return new RingLink(directory, claim.address, reception, inbox);
+      return new RingLink(
+        directory,
+        claim.address,
+        reception,
+        inbox,
+        place.options.polling !== false,
+      );
     } catch (error) {
       reception.close();
       throw error;

@@ -1,7 +1,13 @@
 import type { Socket } from 'node:net';
 import { setImmediate } from 'node:timers';
-import { DirectoryLink, noSuchPeer, prefixed } from '@ipcm/protocol-base';
-import { GREETING, vigil } from './wire.ts';
+import {
+  DirectoryLink,
+  noSuchPeer,
+  type PeerDirectory,
+  prefixed,
+  type Vigil,
+} from '@ipcm/protocol-base';
+import { GREETING } from './wire.ts';
 import { writeFrame } from './write.ts';
 
 const NOTHING = Buffer.alloc(0);
@@ -12,12 +18,18 @@ const NOTHING = Buffer.alloc(0);
  */
 export class SocketLink extends DirectoryLink {
   readonly #sockets = new Map<string, Socket>();
+  readonly #vigil: Vigil | undefined;
+
+  constructor(directory: PeerDirectory, vigil: Vigil | undefined) {
+    super(directory);
+    this.#vigil = vigil;
+  }
 
   send(address: string, frame: Uint8Array): Promise<void> | void {
     const socket = this.#sockets.get(address);
     if (!socket) return this.#dialAndSend(address, frame);
     writeFrame(socket, frame);
-    vigil.expect();
+    this.#vigil?.expect();
     // The address may have a new holder, whose predecessor's end we have not seen until now.
     if (socket.errored || socket.destroyed) return this.#dialAndSend(address, frame);
     if (socket.writableLength > 0) return written(socket, NOTHING, address);

@@ -1,14 +1,11 @@
 import { Socket } from 'node:net';
-import { FrameReader, type Inbox, IpcmError, Vigil } from '@ipcm/protocol-base';
+import { FrameReader, type Inbox, IpcmError, type Vigil } from '@ipcm/protocol-base';
 
 /** Bounds what a wrong length can make a reader allocate. The runtime splits larger messages. */
 export const MAX_FRAME_BYTES = 8 * 1024 * 1024;
 
 /** Opens every connection that carries frames, and gives the version of what follows. */
 export const GREETING = Buffer.from('ipcm/1\r\n');
-
-/** One for the thread, since a turn of the event loop looks at all of its sockets. */
-export const vigil = new Vigil();
 
 // Each read is copied out before the next, so all sockets can share this.
 const scratch = Buffer.allocUnsafeSlow(64 * 1024);
@@ -37,7 +34,7 @@ function readDirectly(
 }
 
 /** Reads frames from a connection until it ends, or until it says something that makes no sense. */
-export function receiveFrom(socket: Socket, inbox: Inbox): void {
+export function receiveFrom(socket: Socket, inbox: Inbox, vigil: Vigil | undefined): void {
   const reader = new FrameReader(MAX_FRAME_BYTES, (frame) => inbox.frame(frame));
   let awaited = GREETING;
 
@@ -61,7 +58,7 @@ export function receiveFrom(socket: Socket, inbox: Inbox): void {
   }
 
   function onRead(length: number, into: Buffer): void {
-    vigil.heard();
+    vigil?.heard();
     if (into !== scratch) return reader.filled(length);
     const chunk = Buffer.allocUnsafe(length);
     scratch.copy(chunk, 0, 0, length);
