@@ -35,13 +35,35 @@ const settings = {
 
 rmSync(outdir, { recursive: true, force: true });
 
-const mains = readdirSync(new URL('src/boot', import.meta.url)).filter((file) =>
-  file.endsWith('-main.ts'),
+const mains = readdirSync(new URL('src/boot', import.meta.url)).filter(
+  (file) => file.endsWith('-main.ts') && file !== 'process-main.ts',
 );
 const boot = await build({
   ...settings,
   entryPoints: mains.map((file) => `boot/${file.replace(/ts$/, 'js')}`),
   outdir: join(outdir, 'boot'),
+});
+
+const superjson = await build({
+  ...settings,
+  entryPoints: ['boot/superjson.cjs'],
+  outfile: join(outdir, 'boot/superjson.cjs'),
+  format: 'cjs',
+});
+
+await build({
+  ...settings,
+  entryPoints: ['boot/process-main.js'],
+  outfile: join(outdir, 'boot/process-main.cjs'),
+  format: 'cjs',
+  define: { 'import.meta': 'importMeta' },
+  banner: {
+    js: `'use strict';
+const importMeta = {
+  url: process.getBuiltinModule('node:url').pathToFileURL(__filename).href,
+  resolve: (specifier) => require('./resolver-main.js').resolve(specifier),
+};`,
+  },
 });
 
 // A script has no `import.meta` or `import()` of its own, so it is a function that is handed both.
@@ -53,6 +75,7 @@ const runtime = await build({
   define: { 'import.meta': 'importMeta' },
   // Each child reads and keeps the source. Names stay, for stack traces.
   minifyWhitespace: true,
+  minifySyntax: true,
   lineLimit: 120,
   legalComments: 'none',
   write: false,
@@ -78,7 +101,7 @@ await build({
   outfile: join(outdir, 'index.js'),
 });
 
-const inputs = Object.keys({ ...runtime.metafile.inputs, ...boot.metafile.inputs });
+const inputs = [runtime, boot, superjson].flatMap(({ metafile }) => Object.keys(metafile.inputs));
 const folders = inputs.flatMap(
   (input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? [],
 );

@@ -1,11 +1,24 @@
 import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
-import { connect, createServer, type Socket } from 'node:net';
+import { connect, createServer, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { hasCode, IpcmError } from './errors.ts';
 
 // The size of `sun_path` on macOS, less its terminator. Node cuts a longer path without a word.
 const MAX_SOCKET_PATH_BYTES = 103;
 const BUSY_RETRY_MS = 5;
+
+function listen(server: Server, path: string): void {
+  // `listen` first loads node:cluster, which adds 2 ms to every start. In these releases, which no
+  // longer change, all that it then does is to call this.
+  if (/^2[02]\./.test(process.versions.node))
+    (server as Server & { _listen2(path: string, port: -1, type: -1): void })._listen2(
+      path,
+      -1,
+      -1,
+    );
+  // `exclusive` keeps a cluster worker from having its primary listen for it.
+  else server.listen({ path, exclusive: true });
+}
 
 /**
  * Tells which holders on this host are alive: each listens on a socket in one directory, and the
@@ -31,8 +44,7 @@ export class Presence {
   ): Promise<void> {
     const server = createServer((socket) => onSocket(this.#adopt(socket)));
     await new Promise<void>((resolve, reject) => {
-      // `exclusive` keeps a cluster worker from having its primary listen for it.
-      server.on('error', reject).listen({ path: this.#pathOf(holder), exclusive: true }, resolve);
+      listen(server.on('error', reject).once('listening', resolve), this.#pathOf(holder));
     });
     server.unref();
     this.#listening.push(() => server.close());

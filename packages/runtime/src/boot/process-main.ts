@@ -1,11 +1,12 @@
+// Bundled as CommonJS, so that a process whose service can be required never starts the threads and
+// modules with which Node reads ES modules.
 import { readSync } from 'node:fs';
 import { CONTROL_FD, entryPoints } from '../platform/entry-points.ts';
 import { loadRuntime } from './load.ts';
 
-function readFully(length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  for (let offset = 0; offset < length;) {
-    const count = readSync(CONTROL_FD, bytes, offset, length - offset, null);
+function fill(bytes: Buffer): Buffer {
+  for (let offset = 0; offset < bytes.length;) {
+    const count = readSync(CONTROL_FD, bytes, offset, bytes.length - offset, null);
     // The starter is gone already.
     if (count === 0) process.exit();
     offset += count;
@@ -13,4 +14,11 @@ function readFully(length: number): Buffer {
   return bytes;
 }
 
-loadRuntime(entryPoints.runtime, readFully(readFully(4).readUInt32LE())).runProcess();
+function readFrame(spare?: Buffer): Buffer {
+  const length = fill(Buffer.allocUnsafe(4)).readUInt32LE();
+  return fill(
+    spare && spare.length >= length ? spare.subarray(0, length) : Buffer.allocUnsafe(length),
+  );
+}
+
+loadRuntime(entryPoints.runtime, readFrame).runProcess(readFrame());

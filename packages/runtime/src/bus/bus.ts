@@ -96,7 +96,7 @@ export class Bus extends Listenable<BusEvents> {
     return withEndpoint(this.#site, inspectBus);
   }
 
-  /** The messages that were set aside because they kept bringing their service down. */
+  /** The stored messages that kept bringing their service down, or that it could not read. */
   deadLetters(): Promise<DeadLetter[]> {
     return withEndpoint(this.#site, listDeadLetters);
   }

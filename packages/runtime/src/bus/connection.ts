@@ -13,7 +13,7 @@ import { type PeerRecord, readPeer } from './peer-record.ts';
 import type { Site } from './site.ts';
 
 const TAKE_LIMIT = 64;
-const RETRY_MS = 500;
+export const RETRY_MS = 500;
 const ORPHAN_MS = 5000;
 
 /** A link waits for a server that is down, however long. Each step of leaving waits only this long. */
@@ -86,6 +86,10 @@ export class Connection {
   /** Whether frames have arrived that the reader has not been given. */
   get hasPending(): boolean {
     return this.#waiting.size > 0 || this.assembler.unfinished.length > 0;
+  }
+
+  get isReading(): boolean {
+    return this.#reader !== undefined;
   }
 
   /** Nothing is delivered before this. */

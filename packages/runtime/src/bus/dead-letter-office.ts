@@ -1,21 +1,19 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { holding } from '../platform/keep-alive.ts';
 import { printable } from '../platform/report.ts';
-import { payloadOf, readLetters, removeLetter, type StoredLetter } from './dead-letters.ts';
+import {
+  type LetterHead,
+  payloadOf,
+  readLetters,
+  removeLetter,
+  type StoredLetter,
+} from './dead-letters.ts';
 import { Delivery } from './delivery.ts';
 import type { Endpoint } from './endpoint.ts';
 import { CAST } from './entries.ts';
 
-/** A message that was set aside because it brought its service down three times. */
-export interface DeadLetter {
-  readonly id: string;
-  readonly to: string;
-  readonly from: string;
-  readonly attempts: number;
-  /** How the service ended the last time. */
-  readonly error: string;
-  /** When it was set aside, in epoch milliseconds. */
-  readonly stamp: number;
+/** A stored message that was set aside: it kept bringing its service down, or could not be read. */
+export interface DeadLetter extends LetterHead {
   /** Set for a cast. */
   readonly call?: { readonly method: string; readonly args: unknown[] | undefined };
   /** Set for a plain message. */

@@ -9,13 +9,19 @@ const VERSION = 1;
 const PREFIX = 'dead-';
 const MAX_PART_BYTES = 256 * 1024;
 
-export interface StoredLetter {
+/** What is known of a dead letter, apart from the message itself. */
+export interface LetterHead {
   readonly id: string;
   readonly to: string;
   readonly from: string;
   readonly attempts: number;
+  /** How the service ended the last time, or why the message could not be read. */
   readonly error: string;
+  /** When it was set aside, in epoch milliseconds. */
   readonly stamp: number;
+}
+
+export interface StoredLetter extends LetterHead {
   readonly entry: Work;
 }
 

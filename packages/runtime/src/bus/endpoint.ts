@@ -1,9 +1,11 @@
 import type { Link } from '@ipcm/protocol-base';
+import { checkDepth } from '../codec/limits.ts';
 import { settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import { hostId, uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { summaryOf, warn } from '../platform/report.ts';
+import { SweptMap } from '../platform/swept-map.ts';
 import { Connection, nameIsTaken } from './connection.ts';
 import {
   type Answer,
@@ -28,7 +30,6 @@ import type { Site } from './site.ts';
 import { Tally } from './statistics.ts';
 
 const FLUSH_LIMIT_MS = 5000;
-const SWEEP_ABOVE = 64;
 
 export type Identity = Pick<PeerRecord, 'name' | 'hidden' | 'kept' | 'keeper' | 'service'> & {
   slot?: number;
@@ -61,12 +62,17 @@ export class Endpoint {
   readonly onEnd = new Set<(refusal: Refusal) => void>();
   #record: PeerRecord;
   readonly #origin: Origin;
-  readonly #outboxes = new Map<string, Outbox>();
-  readonly #sharedRoutes = new Map<string, Route>();
+  readonly #outboxes = new SweptMap<Outbox>(
+    (address) => new Outbox(this.#origin, address),
+    (outbox) => outbox.unsent === 0,
+  );
+  readonly #sharedRoutes = new SweptMap<Route>(
+    (name) => this.newRoute(name),
+    (route) => route.closeIfIdle(),
+  );
   readonly #noticeHandlers = new Map<string, (notice: never, sender: Sender) => void>();
   readonly #joined = deferred();
   readonly #onLost = (error: unknown): void => this.#end(failureOf(error));
-  #sweepAt = { outboxes: SWEEP_ABOVE, routes: SWEEP_ABOVE };
   #lastId = 0;
   #closing: Promise<void> | undefined;
 
@@ -183,7 +189,7 @@ export class Endpoint {
   }
 
   decode([, payload, blobs]: Work | Answer): unknown {
-    return blobs === 0 ? payload : this.site.codec.decode(payload, blobs);
+    return blobs === 0 ? checkDepth(payload) : this.site.codec.decode(payload, blobs);
   }
 
   notify(to: Contact, notice: Notice): void {
@@ -191,14 +197,7 @@ export class Endpoint {
   }
 
   outbox(address: string): Outbox {
-    let outbox = this.#outboxes.get(address);
-    if (outbox) return outbox;
-    if (this.#outboxes.size > this.#sweepAt.outboxes) {
-      for (const [key, idle] of this.#outboxes) if (idle.unsent === 0) this.#outboxes.delete(key);
-      this.#sweepAt.outboxes = SWEEP_ABOVE + 2 * this.#outboxes.size;
-    }
-    this.#outboxes.set(address, (outbox = new Outbox(this.#origin, address)));
-    return outbox;
+    return this.#outboxes.get(address);
   }
 
   /** A route that is a sender of its own, with its own order and credit. */
@@ -211,18 +210,7 @@ export class Endpoint {
 
   /** The route that all of this peer's messages to a name share, so that they stay in order. */
   routeTo(name: string): Route {
-    let route = this.#sharedRoutes.get(name);
-    if (route) return route;
-    if (this.#sharedRoutes.size > this.#sweepAt.routes) {
-      for (const [key, idle] of this.#sharedRoutes) {
-        if (idle.users > 0 || !idle.isClear || idle.members.expected) continue;
-        this.#sharedRoutes.delete(key);
-        idle.close(CLOSED);
-      }
-      this.#sweepAt.routes = SWEEP_ABOVE + 2 * this.#sharedRoutes.size;
-    }
-    this.#sharedRoutes.set(name, (route = this.newRoute(name)));
-    return route;
+    return this.#sharedRoutes.get(name);
   }
 
   /** Writes now what would have waited for the end of the tick. */
@@ -298,6 +286,8 @@ export class Endpoint {
         else this.onAnswer(entry);
       }
     } catch (error) {
+      if (ticket && outlivesReceiver(entry[0]))
+        return void ticket.setAside(summaryOf(error)).then((kept) => kept && ticket.finish());
       warn(`Dropped a message that could not be read: ${summaryOf(error)}`);
     }
     ticket?.finish();

@@ -108,10 +108,13 @@ export type Notice =
 
 export type NoticeOf<Type extends Notice['type']> = Extract<Notice, { type: Type }>;
 
-/** The text of an entry. `fields` is the JSON of the rest, each field after a comma. */
+// Each join of two strings costs a call as much as a field does, so they are kept few.
+const OPENINGS = Array.from({ length: NOTICE + 1 }, (_, kind) => `,[${kind},`);
+
+/** The text of an entry, after a comma. `fields` is the JSON of the rest, each field after a comma. */
 export function entryText(kind: number, payload: Encoded, fields: string): string {
-  if (typeof payload === 'string') return `[${kind},${payload},0${fields}]`;
-  return `[${kind},${payload.text},[${payload.blobs.map((blob) => blob.length).join()}]${fields}]`;
+  if (typeof payload === 'string') return `${OPENINGS[kind]}${payload},0${fields}]`;
+  return `${OPENINGS[kind]}${payload.text},[${payload.blobs.map((blob) => blob.length).join()}]${fields}]`;
 }
 
 /** A payload that no longer shares memory with the value that it was made from. */

@@ -27,6 +27,8 @@ export const isServing = ({ session, owner }: Member): boolean =>
 export class Members {
   readonly name: string;
   list: Member[] = [];
+  /** What the last lookup found. A slot's session may still be with an instance that has left. */
+  holders: KnownPeer[] = [];
   /** How the last instance to leave had ended. Unset if there has been none. */
   lastExit: Exit | undefined;
   /** Set by an owner whose instances are not under the name yet. */
@@ -77,6 +79,13 @@ export class Members {
     this.#changed();
   });
 
+  /** Takes its starter's word for the one holder of a name, which spares a start the lookup. */
+  introduce(peer: KnownPeer): void {
+    this.#update([peer], new Map());
+    this.lookedUp = ++this.lookups;
+    this.#changed();
+  }
+
   /** Looks again after a pause that grows. For those who wait for a slot to be filled. */
   poll(): void {
     if (this.#polling) return;
@@ -96,6 +105,7 @@ export class Members {
       this.#endpoint.onSessionEnd(session, refusal);
     }
     this.list = [];
+    this.holders = [];
     this.#changed();
   }
 
@@ -112,6 +122,7 @@ export class Members {
 
   #update(peers: KnownPeer[], owners: Map<number, Contact>): void {
     if (this.#closed) return;
+    this.holders = peers.toSorted((a, b) => a.slot - b.slot);
     const slots = new Set([
       ...peers.map((peer) => peer.slot),
       ...owners.keys(),

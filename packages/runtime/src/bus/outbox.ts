@@ -66,7 +66,7 @@ export class Outbox {
       this.#target = target;
     }
     const text = entryText(kind, payload, fields);
-    this.#text += `,${text}`;
+    this.#text += text;
     this.#bytes += text.length;
     this.#count++;
     this.unsent++;

@@ -1,6 +1,8 @@
-import { printable, warn } from '../platform/report.ts';
+import { pause } from '../platform/clock.ts';
+import { holding } from '../platform/keep-alive.ts';
+import { printable, summaryOf, warn } from '../platform/report.ts';
 import type { Backlog, OpenBatch } from './backlog.ts';
-import type { Connection, Reader } from './connection.ts';
+import { type Connection, type Reader, RETRY_MS } from './connection.ts';
 import { storeLetter } from './dead-letters.ts';
 import { type Entry, isWork, outlivesReceiver, type Work } from './entries.ts';
 import { type Batch, batchId } from './frames.ts';
@@ -14,7 +16,12 @@ const CRASHES_ALLOWED = 3;
 export interface Ticket {
   readonly attempt: number;
   finish(): void;
+  /** Copies the entry to a dead letter. False if the reading has ended before that was done. */
+  setAside(why: string): Promise<boolean>;
 }
+
+const entryId = ({ sender, sequence }: Batch, index: number): string =>
+  `${batchId(sender.instance, sequence)}_${index}`;
 
 export type Deliver = (entry: Entry, batch: Batch, ticket?: Ticket) => void;
 
@@ -77,6 +84,7 @@ export class PacedReader implements Reader {
         this.#deliver(batch.entries[index]!, batch, {
           attempt: 1,
           finish: () => this.#finish(open, index),
+          setAside: (why) => this.#setAside(batch, index, 1, why),
         });
       }
     }
@@ -109,18 +117,22 @@ export class PacedReader implements Reader {
       const index = open.done;
       const entry = batch.entries[index]!;
       if (isWork(entry) && outlivesReceiver(entry[0])) {
-        const id = `${open.id}_${index}`;
+        const id = entryId(batch, index);
         // The run in a batch counts as a try, since it may have been one. It counts as this entry's
         // crash only until another has proved to be the culprit.
         const tries = bookmark.trying?.id === id ? bookmark.trying.tries : 1;
         if (tries - (bookmark.blamed ? 1 : 0) >= CRASHES_ALLOWED)
-          await this.#bury(id, entry, batch, tries);
+          await this.#blame(batch, index, tries);
         else {
           bookmark.trying = { id, tries: tries + 1 };
           this.#retrying = true;
           await this.#backlog.save();
           await new Promise<void>((finish) =>
-            this.#deliver(entry, batch, { attempt: tries + 1, finish }),
+            this.#deliver(entry, batch, {
+              attempt: tries + 1,
+              finish,
+              setAside: (why) => this.#setAside(batch, index, tries + 1, why),
+            }),
           );
           this.#retrying = false;
         }
@@ -129,17 +141,37 @@ export class PacedReader implements Reader {
     }
   }
 
-  async #bury(id: string, entry: Work, batch: Batch, attempts: number): Promise<void> {
-    const { name: to, maxFrameBytes } = this.#pacing;
+  async #blame(batch: Batch, index: number, attempts: number): Promise<void> {
     const { bookmark } = this.#backlog;
     const error = bookmark.error ?? 'The service ended while it was handling this message.';
-    const letter = { id, to, from: batch.sender.name, attempts, error, stamp: Date.now(), entry };
-    await storeLetter(this.#connection.link, letter, maxFrameBytes);
+    await this.#bury(batch, index, attempts, error);
     bookmark.blamed = true;
     bookmark.error = undefined;
     warn(
-      `A message brought ${printable(to)} down ${CRASHES_ALLOWED} times, and is now the dead letter ${id}.`,
+      `A message brought ${printable(this.#pacing.name)} down ${CRASHES_ALLOWED} times, and is now the dead letter ${entryId(batch, index)}.`,
     );
+  }
+
+  async #setAside(batch: Batch, index: number, attempts: number, why: string): Promise<boolean> {
+    while (this.#connection.isReading) {
+      try {
+        await this.#bury(batch, index, attempts, why);
+        const news = `${printable(this.#pacing.name)} could not take a stored message`;
+        warn(`${news}, which is now the dead letter ${entryId(batch, index)}: ${why}`, news);
+        return true;
+      } catch (error) {
+        warn(`Could not store a dead letter: ${summaryOf(error)}`);
+        await pause(RETRY_MS);
+      }
+    }
+    return false;
+  }
+
+  #bury(batch: Batch, index: number, attempts: number, error: string): Promise<void> {
+    const { name: to, maxFrameBytes } = this.#pacing;
+    const head = { id: entryId(batch, index), to, from: batch.sender.name, attempts, error };
+    const letter = { ...head, stamp: Date.now(), entry: batch.entries[index] as Work };
+    return holding(storeLetter(this.#connection.link, letter, maxFrameBytes));
   }
 
   #finish(open: OpenBatch, index: number): void {

@@ -65,6 +65,11 @@ export class Roster {
     };
   }
 
+  /** Lets the protocol get ready for a peer that will be watched soon. */
+  expect({ at }: Contact): void {
+    this.#tellLink(at);
+  }
+
   /** For an instance that we started: its end is known sooner and better than the bus knows it. */
   async follow(contact: Contact, exited: Promise<Exit>): Promise<void> {
     const { instance } = contact;

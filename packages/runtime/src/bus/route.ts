@@ -9,7 +9,7 @@ import type { Endpoint } from './endpoint.ts';
 import { CAST, outlivesReceiver, PLAIN, snapshot, type WorkKind } from './entries.ts';
 import { isServing, type Member, Members } from './members.ts';
 import type { Receipt } from './outbox.ts';
-import { failureOf, goneBy, type Refusal, STOPPING } from './refusal.ts';
+import { CLOSED, failureOf, goneBy, type Refusal, STOPPING } from './refusal.ts';
 import type { Session } from './session.ts';
 
 /** What a sender that never awaits may pile up for one name before it is refused. */
@@ -112,6 +112,12 @@ export class Route {
     this.#endpoint.routes.delete(this);
   }
 
+  closeIfIdle(): boolean {
+    const isIdle = this.users === 0 && this.isClear && !this.members.expected;
+    if (isIdle) this.close(CLOSED);
+    return isIdle;
+  }
+
   /** Why there is nobody to take work of this kind. */
   vacancy(kind?: WorkKind): Refusal {
     const { fault, lastExit, sessions } = this.members;
@@ -156,16 +162,9 @@ export class Route {
       outbox.add('', item.kind, item.payload, `,0,0${item.fields}`, this.#receiptFor(member, item));
     else if (session!.isFull) return false;
     else {
-      session!.load++;
-      session!.weight += bytes >>> 10;
+      const account = session!.charge(bytes);
       item.sent?.(session!);
-      outbox.add(
-        peer!.instance,
-        item.kind,
-        item.payload,
-        `,${session!.id},${bytes >>> 10}${item.fields}`,
-        item,
-      );
+      outbox.add(peer!.instance, item.kind, item.payload, account + item.fields, item);
     }
     return true;
   }

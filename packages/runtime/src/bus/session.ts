@@ -34,9 +34,11 @@ export class Session {
   readonly #endpoint: Endpoint;
   readonly #events: SessionEvents;
   readonly #unwatch: () => void;
+  readonly #weightless: string;
 
   constructor(endpoint: Endpoint, peer: KnownPeer, events: SessionEvents) {
     this.id = endpoint.nextId();
+    this.#weightless = `,${this.id},0`;
     this.peer = peer;
     this.phase = peer.service ? 'greeting' : 'open';
     this.#endpoint = endpoint;
@@ -54,6 +56,14 @@ export class Session {
 
   get isFull(): boolean {
     return this.load >= this.limit || this.weight >= WEIGHT_LIMIT;
+  }
+
+  /** Counts a message against the credit, and gives the JSON of its entry's session and weight. */
+  charge(bytes: number): string {
+    const weight = bytes >>> 10;
+    this.load++;
+    this.weight += weight;
+    return weight === 0 ? this.#weightless : `,${this.id},${weight}`;
   }
 
   /** Takes nothing more, because the instance seems to be dead. */

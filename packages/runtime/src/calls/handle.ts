@@ -192,10 +192,7 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   async inspect(): Promise<Inspection[]> {
     const { endpoint, route } = this.#point;
     await route.members.refresh();
-    return inspectPeers(
-      endpoint,
-      route.members.sessions.map((session) => session.peer),
-    );
+    return inspectPeers(endpoint, route.members.holders);
   }
 
   /** Ends the service in order, and resolves once it and all that it started are gone. */

@@ -2,6 +2,7 @@ import { Commands } from '../bus/commands.ts';
 import type { Verb } from '../bus/entries.ts';
 import type { Contact, KnownPeer } from '../bus/peer-record.ts';
 import { errorOf, type Refusal } from '../bus/refusal.ts';
+import type { Session } from '../bus/session.ts';
 import { departureOf } from '../bus/termination.ts';
 import { deferred } from '../platform/deferred.ts';
 import { type Exit, exitOf } from '../platform/exit.ts';
@@ -54,6 +55,7 @@ export class RemoteLifecycle implements Lifecycle {
     await holding(this.#point.route.members.refresh());
     const { route } = this.#point;
     if (!route.members.expected) throw this.#error('reload', route.refusal ?? route.vacancy());
+    const before = route.members.sessions;
     for (const owner of this.#owners()) {
       if (!(await this.#ask(owner, 'reload', Infinity))) {
         throw this.#error('reload', {
@@ -62,6 +64,10 @@ export class RemoteLifecycle implements Lifecycle {
         });
       }
     }
+    // The owner's word can come before the bus has shown us the end of the old instances.
+    const isOld = (session: Session): boolean => before.includes(session);
+    await this.#point.until(() => !route.members.sessions.some(isOld), 5 * OWNER_PATIENCE_MS);
+    await holding(route.members.refresh());
   }
 
   async close(): Promise<void> {

@@ -1,4 +1,6 @@
-import { SuperJSON } from 'superjson';
+import type { SuperJSON } from 'superjson';
+import { entryPoints } from '../platform/entry-points.ts';
+import { requireFile } from '../platform/modules.ts';
 
 // superjson gets one value at a time and never a container. Its paths refuse keys such as
 // `constructor`, take quadratic time in a Map or Set, and would let a sender steer its writes.
@@ -9,7 +11,10 @@ export type ScalarTag = 'bigint' | 'number' | 'Date' | 'regexp' | 'URL';
 let instance: SuperJSON | undefined;
 
 // Our own instance, which the application's superjson transformers do not reach.
-const superjson = (): SuperJSON => (instance ??= new SuperJSON());
+const superjson = (): SuperJSON =>
+  (instance ??= new (
+    requireFile(entryPoints.superjson.href) as { SuperJSON: typeof SuperJSON }
+  ).SuperJSON());
 
 export function scalarToText(value: bigint | number | Date | RegExp | URL): string {
   return superjson().serialize(value).json as string;

@@ -8,7 +8,7 @@ import { CONTROL_FD } from '../platform/entry-points.ts';
 import { declareMainThread } from '../platform/thread.ts';
 import { starter } from '../supervision/starter.ts';
 
-export function runProcess(): void {
+export function runProcess(firstOrder: Uint8Array): void {
   declareMainThread();
   const control = new Socket({ fd: CONTROL_FD, readable: true, writable: false });
 
@@ -24,4 +24,5 @@ export function runProcess(): void {
   const reader = new FrameReader(MAX_CONTROL_BYTES, (frame) => child.obey(unpackControl(frame)));
   control.on('data', (chunk: Buffer) => reader.push(chunk));
   control.on('error', () => {}).once('close', () => child.orphan());
+  child.obey(unpackControl(firstOrder));
 }

@@ -5,6 +5,7 @@ import { dieBy, endWithProgram, interruptedBy, stopAll } from '../platform/appli
 import { limitOf, real } from '../platform/clock.ts';
 import { signalIfThere } from '../platform/identity.ts';
 import { hold } from '../platform/keep-alive.ts';
+import { declarePristine } from '../platform/modules.ts';
 import { reportLeftoversTo } from '../platform/reaper.ts';
 import { log, printable } from '../platform/report.ts';
 import { isMainThread } from '../platform/thread.ts';
@@ -38,6 +39,7 @@ export class Child {
     this.#report = report;
     this.#starter = starter;
     hold();
+    declarePristine(true);
   }
 
   obey(order: Order): void {

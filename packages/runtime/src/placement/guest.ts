@@ -58,9 +58,14 @@ export function runService(
   const { starter, debug, report } = lodging;
   const { watchdog, maxMemory, runIn, restart } = job.plan.settings;
   let whileLoading: string | undefined;
-  const host = new ServiceHost(site, job.plan, {
+  const host: ServiceHost = new ServiceHost(site, job.plan, {
     starter,
     debug,
+    onJoined() {
+      report({ type: 'joined', peer: host.endpoint.peer });
+      // Its owner is about to greet it, and the way back can be made meanwhile.
+      host.endpoint.roster.expect(job.plan.facts.owner);
+    },
     onEnding: (ending) => reportEnding(lodging, ending, whileLoading),
   });
   const load = async (): Promise<[ServiceClass, unknown[]]> => {

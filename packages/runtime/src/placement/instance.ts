@@ -46,6 +46,7 @@ export class Instance {
   peer: KnownPeer | undefined;
   /** What a worker's function gave. */
   result: Encoded | undefined;
+  onJoined: (peer: KnownPeer) => void = () => {};
   onLastWords: (frame: Uint8Array) => void = () => {};
   readonly #settings: InstanceSettings;
   readonly #vessel: Vessel;
@@ -127,6 +128,8 @@ export class Instance {
 
   #hear(report: Report): void {
     switch (report.type) {
+      case 'joined':
+        return this.onJoined(report.peer);
       case 'started':
       case 'promoted':
         ({ pid: this.pid, peer: this.peer } = report);

@@ -1,6 +1,12 @@
 import { existsSync } from 'node:fs';
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import { exportOf, fileOf, importModule, moduleUrlOf } from '../platform/modules.ts';
+import {
+  declarePristine,
+  exportOf,
+  fileOf,
+  importModule,
+  moduleUrlOf,
+} from '../platform/modules.ts';
 import { badOption, checkOptions, didYouMean, is, isObject, rule } from '../platform/options.ts';
 import { isServiceClass, type ServiceClass } from '../service/service.ts';
 import type { ServiceLocation } from '../service/settings.ts';
@@ -77,7 +83,9 @@ export async function loadAsChild(module: string, name: string): Promise<Record<
     name,
     done: false,
   });
-  const namespace = await load(module).finally(() => (loading.done = true));
+  const importing = load(module);
+  declarePristine(false);
+  const namespace = await importing.finally(() => (loading.done = true));
   if (loading.fault) throw loading.fault;
   return namespace;
 }

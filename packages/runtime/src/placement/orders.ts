@@ -51,6 +51,7 @@ export type Order =
   | { type: 'signal'; signal: NodeJS.Signals };
 
 export type Report =
+  | { type: 'joined'; peer: KnownPeer }
   | { type: 'started' | 'promoted'; pid: number; peer?: KnownPeer }
   | { type: 'ending'; ending: Omit<Ending, 'error'>; error?: Rich; whileLoading?: string }
   | { type: 'ended'; result?: Encoded }
@@ -79,7 +80,7 @@ export function packControl(message: Order | Report): Buffer {
     HEADER,
     0,
     '',
-    `,${entryText(RESULT, payload, '')}`,
+    entryText(RESULT, payload, ''),
     typeof payload === 'string' ? [] : payload.blobs,
   );
 }

@@ -78,12 +78,10 @@ export const launchProcess: Launch = (job, settings, onReport) => {
   });
   const send: ReturnType<Launch>['send'] = (order) =>
     void (control.writable && control.write(prefixed(packControl(order))));
-  control.write(prefixed(codeCache()));
-  send({
-    type: 'run',
-    job,
-    wiring: { detached, stdout: 1, stderr: 2, debug: keepsStderr ? DEBUG_FD : 2 },
-  });
+  const wiring = { detached, stdout: 1, stderr: 2, debug: keepsStderr ? DEBUG_FD : 2 };
+  // Packed first, so that the cache has the code with which the child will pack its answer.
+  const run = packControl({ type: 'run', job, wiring });
+  for (const frame of [codeCache(), run]) control.write(prefixed(frame));
   const unguard = detached ? undefined : guardGroup(pid);
 
   const close = async (): Promise<Closing> => {

@@ -5,11 +5,15 @@ import { hasCode } from '@ipcm/protocol-base';
 import { badOption } from './options.ts';
 import { isMainThread } from './thread.ts';
 
-// Most children never need this module.
+const { isModuleNamespaceObject } = process.getBuiltinModule('node:util').types;
 const createRequire = (origin: string): NodeJS.Require =>
   process.getBuiltinModule('node:module').createRequire(origin);
 
+export const requireFile = (url: string): unknown => createRequire(url)(fileURLToPath(url));
+
 const TYPESCRIPT = /\.[cm]?ts$/;
+const JAVASCRIPT = /^[^?#]*\.[cm]?js$/;
+const PRELOAD_FLAG = /--(import|require|loader|experimental-)|(^|\s)-r\b/;
 const LOADER_FLAG = /--(import|loader|experimental-loader)\b/;
 
 /** A module as the user names it, as a file URL. Falls back between `.ts` and `.js`. */
@@ -66,6 +70,31 @@ async function registerTsx(url: string, flags: string): Promise<void> {
   require('tsx/cjs/api').register();
 }
 
+// These releases warn of each ES module that is required.
+const REQUIRES_QUIETLY =
+  process.features.require_module && !/^(22\.12|23\.[0-4])\./.test(process.versions.node);
+let isPristine = false;
+
+/** Says whether this is a child in which no code of the user's has run, or can have added a loader. */
+export function declarePristine(pristine: boolean): void {
+  isPristine = pristine;
+}
+
+/** Takes half the time of an `import`, which reads each file in four steps on another thread. */
+function requireModule(url: string): Record<string, unknown> | undefined {
+  try {
+    const exported = requireFile(url);
+    return isModuleNamespaceObject(exported)
+      ? (exported as Record<string, unknown>)
+      : { default: exported };
+  } catch (error) {
+    // As for a top-level await, which is found before any of the module has run.
+    if (String((error as { code?: unknown } | null)?.code).startsWith('ERR_REQUIRE_'))
+      return undefined;
+    throw error;
+  }
+}
+
 /** Imports a user's module, in whatever process or thread this is. */
 export async function importModule(url: string): Promise<Record<string, unknown>> {
   const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
@@ -76,7 +105,9 @@ export async function importModule(url: string): Promise<Record<string, unknown>
     !LOADER_FLAG.test(flags);
   if (unreadable || (!isMainThread() && /\btsx\b/.test(flags)))
     await (tsx ??= registerTsx(url, flags));
-  return import(url);
+  const isPlain =
+    isPristine && REQUIRES_QUIETLY && JAVASCRIPT.test(url) && !PRELOAD_FLAG.test(flags);
+  return (isPlain && requireModule(url)) || import(url);
 }
 
 /** An export by name. Node cannot always see those of a CommonJS module, except on its default. */

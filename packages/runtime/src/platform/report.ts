@@ -14,6 +14,8 @@ export function escaped(text: string): string {
 
 /** A name as it may go into a log or a terminal: no control character, and no endless line. */
 export function printable(name: string): string {
+  // The pattern of `escaped` takes each start most of a millisecond to compile.
+  if (/^[ -~]{0,80}$/.test(name)) return name;
   return escaped(name.length > 80 ? `${name.slice(0, 80)}…` : name);
 }
 

@@ -23,8 +23,6 @@ import type { ChildSpecs, Supervisor, SupervisorOptions } from './tree-types.ts'
 
 /** What a context needs of the service's host. */
 export interface ContextSource extends Parent {
-  readonly name: string;
-  readonly info: string;
   readonly timeout: number;
   readonly hooks: HookLists;
   readonly grabbed: NodeJS.Signals[];
@@ -47,7 +45,7 @@ export class ServiceContext {
 
   /** This service's name on the bus. */
   get name(): string {
-    return this.#source.name;
+    return this.#source.endpoint.name;
   }
 
   get pid(): number {
@@ -56,7 +54,7 @@ export class ServiceContext {
 
   /** The string with which any process can reach this bus. */
   get info(): string {
-    return this.#source.info;
+    return this.#source.endpoint.site.info;
   }
 
   /** Sends plain messages under this service's name. Those that come in go to its hooks. */

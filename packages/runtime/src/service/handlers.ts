@@ -1,7 +1,7 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import { PLAIN, STREAM } from '../bus/entries.ts';
+import { outlivesReceiver, PLAIN, STREAM } from '../bus/entries.ts';
 import { type Message, messageOf } from '../bus/message.ts';
-import { failureOf } from '../bus/refusal.ts';
+import { failureOf, type Refusal } from '../bus/refusal.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { Activities } from './activities.ts';
 import type { Activity, ServiceHooks } from './hooks.ts';
@@ -38,20 +38,20 @@ export class Handlers {
     this.#setting = setting;
   }
 
-  /** Gives a promise if the turn goes on. That gives false if a hook has brought the service down. */
+  /** Gives a promise if the turn goes on. That gives false if the service has ended before it did. */
   run(request: IncomingRequest): Promise<boolean> | void {
-    const { endpoint, service, methods, replies, activities } = this.#setting;
+    const { endpoint, service, methods, activities } = this.#setting;
     const { entry, name } = request;
     request.phase = 'running';
     let value: unknown;
     try {
       value = entry[0] === PLAIN ? messageOf(endpoint, entry) : endpoint.decode(entry);
     } catch (error) {
-      return replies.refuse(request, failureOf(error));
+      return this.#turnAway(request, failureOf(error));
     }
     if (entry[0] === PLAIN) return this.#runMessage(request, value as Message);
     if (entry[5] !== null && !methods.has(name))
-      return replies.refuse(request, noSuchMethod(service, name, methods));
+      return this.#turnAway(request, noSuchMethod(service, name, methods));
     if (entry[5] === null) return this.#runRequest(request, value);
     const args = value as unknown[];
     if (activities.surroundCalls) {
@@ -79,6 +79,15 @@ export class Handlers {
     request.cancel(reason);
     if (request.phase === 'deferred') this.#setting.replies.close(request);
     this.producers.get(request.id)?.pull();
+  }
+
+  // The sender of a stored message was told that it is safe, and another release may be able to take it.
+  #turnAway(request: IncomingRequest, refusal: Refusal): Promise<boolean> | void {
+    const { replies } = this.#setting;
+    const { ticket, entry } = request;
+    if (!ticket || !outlivesReceiver(entry[0])) return replies.refuse(request, refusal);
+    replies.close(request);
+    return ticket.setAside(refusal.why);
   }
 
   async #runMessage(request: IncomingRequest, message: Message): Promise<boolean> {

@@ -5,24 +5,19 @@ import type { Vitals } from '../bus/inspection.ts';
 import type { KnownPeer } from '../bus/peer-record.ts';
 import { STOPPING } from '../bus/refusal.ts';
 import type { Site } from '../bus/site.ts';
-import { Mailroom } from '../calls/mailroom.ts';
-import { limitOf } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
-import type { Exit, ExitReason } from '../platform/exit.ts';
+import type { ExitReason } from '../platform/exit.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
-import { Activities } from './activities.ts';
-import { type ContextSource, ServiceContext } from './context.ts';
-import { requestOf } from './cycles.ts';
-import { type HookLists, hookLists, type ServiceHooks } from './hooks.ts';
+import { ServiceContext } from './context.ts';
+import type { ServiceHooks } from './hooks.ts';
+import { Household } from './household.ts';
 import { callableMethodsOf } from './interface.ts';
 import { claimName, endpointFor, joinBus, type Seat } from './joining.ts';
-import { Mailbox } from './mailbox.ts';
-import { Offspring, type ServiceWorker, type Starter } from './offspring.ts';
+import type { Starter } from './offspring.ts';
 import { Reception } from './reception.ts';
-import type { RequestContext } from './request.ts';
 import { construct, type ServiceClass } from './service.ts';
 import type { HostSettings } from './settings.ts';
-import { Triggers } from './triggers.ts';
+import type { Triggers } from './triggers.ts';
 import { vitalsOf } from './vitals.ts';
 
 export interface HostPlan extends Seat {
@@ -47,88 +42,40 @@ export interface Ending {
 export interface Surroundings {
   readonly starter: Starter;
   debug(text: string): void;
+  onJoined(): void;
   onEnding(ending: Ending): void;
 }
 
 /** The life of one instance of a service, from its constructor to its clean-up. */
-export class ServiceHost implements ContextSource {
-  readonly name: string;
-  readonly info: string;
-  readonly timeout: number;
-  readonly shutdownTimeout: number;
-  readonly starter: Starter;
-  readonly debug: (text: string) => void;
+export class ServiceHost {
   readonly endpoint: Endpoint;
-  readonly hooks: HookLists;
-  readonly offspring = new Offspring();
-  readonly workers = new Map<string, ServiceWorker>();
-  standingBy: boolean;
   readonly #plan: HostPlan;
   readonly #surroundings: Surroundings;
-  readonly #mailbox: Mailbox;
+  readonly #household: Household;
   readonly #settled = deferred();
   readonly #interrupted = deferred();
   readonly #ended = deferred<Ending>();
-  readonly #activities: Activities;
-  readonly #triggers: Triggers;
-  readonly #adopt: (service: ServiceHooks) => void;
   #reception: Reception | undefined;
   #state: Vitals['state'] = 'starting';
   #ending: Ending | undefined;
   #abandoned = false;
 
   constructor(site: Site, plan: HostPlan, surroundings: Surroundings) {
-    this.name = plan.name;
-    this.info = site.info;
-    this.timeout = plan.settings.timeout;
-    this.shutdownTimeout = limitOf(plan.settings.shutdownTimeout);
-    this.starter = surroundings.starter;
-    this.debug = surroundings.debug;
-    this.standingBy = plan.standBy;
     this.endpoint = endpointFor(site, plan);
     this.#plan = plan;
     this.#surroundings = surroundings;
-    this.#mailbox = new Mailbox(plan.settings.concurrency);
-    [this.hooks, this.#adopt] = hookLists((signal) =>
-      signal ? this.#triggers.grab(signal) : void this.#triggers.update(),
-    );
-    this.#activities = new Activities(
-      plan.name,
-      this.hooks,
-      this.#mailbox,
-      plan.settings.interceptErrors,
-      {
-        end: () => this.finish(),
-        crash: (error) => this.crash(error),
-        passOn: (from, message) => Mailroom.of(this.endpoint).deliver(from, message),
-      },
-    );
-    this.#triggers = new Triggers(this.hooks, plan.settings, this.#activities, () => this.finish());
+    this.#household = new Household(this.endpoint, plan.settings, {
+      starter: surroundings.starter,
+      debug: surroundings.debug,
+      finish: () => this.end({ reason: 'ended', final: plan.settings.restart !== 'permanent' }),
+      crash: (error) => this.crash(error),
+      standingBy: plan.standBy,
+    });
   }
 
   /** Resolves once the service has cleaned up and left the bus. */
   get ended(): Promise<Ending> {
     return this.#ended.promise;
-  }
-
-  get grabbed(): NodeJS.Signals[] {
-    return [...new Set([...this.#plan.settings.signals, ...this.#triggers.grabbed])];
-  }
-
-  get request(): RequestContext | undefined {
-    return requestOf(this.#mailbox.current);
-  }
-
-  requestSignals(): () => AbortSignal | undefined {
-    this.#mailbox.track();
-    return () => {
-      const request = requestOf(this.#mailbox.current);
-      return request?.number && request.phase !== 'answered' ? request.signal : undefined;
-    };
-  }
-
-  childEnded(pid: number, exit: Exit): void {
-    this.#triggers.childEnded(pid, exit);
   }
 
   /** Gives the service as the bus knows it, or nothing if it has failed or been ended meanwhile. */
@@ -147,15 +94,11 @@ export class ServiceHost implements ContextSource {
 
   /** Takes up the name, which the instance before it has just given up. */
   async promote(): Promise<KnownPeer> {
-    await this.offspring.promote();
+    await this.#household.offspring.promote();
     await claimName(this.endpoint, this.#plan);
-    this.standingBy = false;
+    this.#household.standingBy = false;
     this.#serve();
     return this.endpoint.peer;
-  }
-
-  finish(): void {
-    this.end({ reason: 'ended', final: this.#plan.settings.restart !== 'permanent' });
   }
 
   crash(error: unknown): void {
@@ -170,13 +113,13 @@ export class ServiceHost implements ContextSource {
   end(ending: Ending): void {
     const earlier = this.#ending;
     if (earlier?.abrupt && ending.abrupt)
-      log(`${printable(this.name)} failed again while it was ending:`, ending.error);
+      log(`${printable(this.#plan.name)} failed again while it was ending:`, ending.error);
     if (earlier && (earlier.abrupt || !ending.abrupt)) return;
     this.#ending = { ...earlier, ...ending, final: earlier?.final ?? ending.final };
     this.#surroundings.onEnding(this.#ending);
-    this.#triggers.stop();
+    this.#household.triggers.stop();
     if (ending.abrupt) {
-      this.#mailbox.halt();
+      this.#household.mailbox.halt();
       this.#reception?.abort(ending.error, this.#ending.final);
       this.#interrupted.resolve();
     } else {
@@ -190,49 +133,53 @@ export class ServiceHost implements ContextSource {
   async abandon(): Promise<void> {
     this.#abandoned = true;
     this.#ending ??= { reason: 'killed', final: true, abrupt: true };
-    this.#mailbox.halt();
-    this.#triggers.release();
+    this.#household.mailbox.halt();
+    this.#household.triggers.release();
     this.#interrupted.resolve();
-    await Promise.allSettled([this.#leaveBus('The service was killed.'), this.offspring.kill()]);
+    await Promise.allSettled([
+      this.#leaveBus('The service was killed.'),
+      this.#household.offspring.kill(),
+    ]);
   }
 
   async #start(Class: ServiceClass, args: unknown[]): Promise<void> {
     const { settings } = this.#plan;
     const { endpoint } = this;
-    const activities = this.#activities;
-    const triggers = this.#triggers;
-    const service = construct(Class, args, new ServiceContext(this)) as ServiceHooks;
+    const { mailbox, activities, triggers, hooks, adopt } = this.#household;
+    const service = construct(Class, args, new ServiceContext(this.#household)) as ServiceHooks;
     const methods = callableMethodsOf(service);
-    this.#adopt(service);
+    adopt(service);
     for (const signal of settings.signals) triggers.grab(signal);
     await service.post_fork?.();
     if (this.#ending?.abrupt) return;
     await joinBus(endpoint, this.#plan);
     if (this.#ending?.abrupt) return;
+    this.#surroundings.onJoined();
+
     this.#reception = new Reception({
       endpoint,
       service,
       methods,
       settings,
-      mailbox: this.#mailbox,
+      mailbox,
       activities,
     });
     this.#obeyBus(endpoint, triggers);
     await triggers.join(endpoint, service);
     // Not even `interceptErrors` lets a service serve that is half set up.
     await this.#runAlone('on_start', () =>
-      this.hooks.on_start.run().catch((error) => this.crash(error)),
+      hooks.on_start.run().catch((error) => this.crash(error)),
     );
     await triggers.update();
     if (this.#ending?.abrupt) return;
     this.#state = 'running';
     this.#reception.open();
-    if (!this.standingBy) this.#serve();
+    if (!this.#household.standingBy) this.#serve();
   }
 
   #serve(): void {
     this.#reception!.readNamedMail(this.#plan.lastFailure);
-    this.#triggers.run();
+    this.#household.triggers.run();
   }
 
   #obeyBus(endpoint: Endpoint, triggers: Triggers): void {
@@ -253,11 +200,11 @@ export class ServiceHost implements ContextSource {
   }
 
   #runAlone(name: string, run: () => Promise<unknown>): Promise<void> {
-    return this.#mailbox.runAlone({
+    return this.#household.mailbox.runAlone({
       name,
       isMail: false,
       startedAt: 0,
-      run: () => this.#activities.attempt(name, run),
+      run: () => this.#household.activities.attempt(name, run),
     });
   }
 
@@ -270,20 +217,22 @@ export class ServiceHost implements ContextSource {
   async #end(): Promise<void> {
     await this.#settled.promise;
     const reception = this.#reception;
-    const { reason, final, limit = this.shutdownTimeout, abrupt } = this.#ending!;
+    const { reason, final, limit = this.#household.shutdownTimeout, abrupt } = this.#ending!;
     if (!abrupt)
       await Promise.race([reception?.drain(reason, final, limit), this.#interrupted.promise]);
     if (this.#abandoned) return;
     if (reception && this.#ending!.reason !== 'killed') {
-      await this.#runAlone('on_cleanup', () => this.hooks.on_cleanup.run(this.#ending!.reason));
+      await this.#runAlone('on_cleanup', () =>
+        this.#household.hooks.on_cleanup.run(this.#ending!.reason),
+      );
     }
     reception?.refuseOwed(STOPPING);
-    await this.offspring.stop();
+    await this.#household.offspring.stop();
     const ending = this.#ending!;
     await this.#leaveBus(ending.abrupt ? summaryOf(ending.error) : undefined).catch((error) =>
-      log(`${printable(this.name)} could not leave the bus in order:`, error),
+      log(`${printable(this.#plan.name)} could not leave the bus in order:`, error),
     );
-    this.#triggers.release();
+    this.#household.triggers.release();
     this.#ended.resolve(ending);
   }
 }

@@ -1,6 +1,7 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { Commands } from '../bus/commands.ts';
 import type { Verb } from '../bus/entries.ts';
+import type { KnownPeer } from '../bus/peer-record.ts';
 import { errorOf, failureOf, goneBy, STOPPING } from '../bus/refusal.ts';
 import type { Route } from '../bus/route.ts';
 import { HANDLE_CLOSED } from '../calls/attach.ts';
@@ -46,6 +47,8 @@ export class Deployment implements Family, Lifecycle {
   readonly #undo: (() => void)[];
   #phase: 'live' | 'over' = 'live';
   #observed = false;
+  /** The instance that the route knows of without a lookup. */
+  #introduced: string | undefined;
 
   /** `limits` are those that it does not share with its supervisor's other children. */
   constructor(blueprint: Blueprint, home: Home, starter: Starter, limits: RestartLimits) {
@@ -114,6 +117,13 @@ export class Deployment implements Family, Lifecycle {
     return this.replicas[0]!.instance?.pid;
   }
 
+  introduce(peer: KnownPeer): void {
+    const { members } = this.route;
+    if (members.lookups > 0 || this.blueprint.group || this.standingBy) return;
+    this.#introduced = peer.instance;
+    members.introduce(peer);
+  }
+
   async announce(): Promise<void> {
     const { members } = this.route;
     const peers = this.replicas.flatMap(
@@ -121,7 +131,8 @@ export class Deployment implements Family, Lifecycle {
     );
     this.route.hasToldOfDeath = false;
     members.standIns = this.standingBy ? peers : undefined;
-    await holding(members.refresh());
+    if (peers.length !== 1 || peers[0]!.instance !== this.#introduced)
+      await holding(members.refresh());
     await this.#point.until(
       () =>
         members.sessions.every(

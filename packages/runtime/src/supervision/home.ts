@@ -2,9 +2,10 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Bus } from '../bus/bus.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { defaultProtocol } from '../bus/protocols.ts';
-import { type Lease, leaseEndpoint, Leases } from '../bus/shared-endpoint.ts';
+import { leaseEndpoint } from '../bus/shared-endpoint.ts';
 import { Site, sitesOfBuses } from '../bus/site.ts';
 import { type BusChoice, spawnBus } from '../bus/spawn-bus.ts';
+import { type Lease, Leases } from '../platform/leases.ts';
 import { badOption } from '../platform/options.ts';
 import type { Parent } from '../service/offspring.ts';
 import type { BusSelection } from '../service/settings.ts';
@@ -19,19 +20,21 @@ export interface Home {
   release(keepBus?: boolean): Promise<void>;
 }
 
-// At a route that the user named, others may be about to join, so the store stays.
-const implicitBuses = new Leases<BusChoice, [Bus, BusChoice]>(([bus, { route }]) =>
-  bus.shutdown({ destroy: route === undefined }),
-);
 const choicesBySite = new WeakMap<Site, BusChoice>();
+const siteOf = (bus: Bus): Site => sitesOfBuses.get(bus)!;
+
+// At a route that the user named, others may be about to join, so the store stays.
+const implicitBuses = new Leases<BusChoice, Bus>((bus) =>
+  bus.shutdown({ destroy: choicesBySite.get(siteOf(bus))!.route === undefined }),
+);
 
 /** The bus that this program's services share when they are given none: one for each kind and place. */
-function leaseBus(wanted: BusChoice): Promise<Lease<[Bus, BusChoice]>> {
+function leaseBus(wanted: BusChoice): Promise<Lease<Bus>> {
   const choice = implicitBuses.keys().find((key) => isDeepStrictEqual(key, wanted)) ?? wanted;
   return implicitBuses.acquire(choice, async () => {
     const bus = await spawnBus(choice);
-    choicesBySite.set(sitesOfBuses.get(bus)!, choice);
-    return [bus, choice];
+    choicesBySite.set(siteOf(bus), choice);
+    return bus;
   });
 }
 
@@ -50,7 +53,7 @@ export async function homeOf({ bus, ...choice }: BusSelection, parent?: Parent):
     : { ...choice, protocol: choice.protocol ?? defaultProtocol() };
   const busLease = implicit && (await leaseBus(implicit));
   try {
-    const lease = await leaseEndpoint(given ?? sitesOfBuses.get(busLease!.value[0])!);
+    const lease = await leaseEndpoint(given ?? siteOf(busLease!.value));
     const release = (keepBus = false): Promise<void> =>
       lease.release().finally(() => keepBus || busLease?.release());
     return { endpoint: lease.value, givenSite: busLease ? undefined : given, release };

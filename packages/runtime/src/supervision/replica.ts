@@ -1,5 +1,6 @@
 import { Connection, LEAVING_PATIENCE_MS } from '../bus/connection.ts';
 import { addressOf, privateAddressOf } from '../bus/names.ts';
+import type { KnownPeer } from '../bus/peer-record.ts';
 import { reserve, unreserve } from '../bus/reservations.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { Instance } from '../placement/instance.ts';
@@ -25,6 +26,8 @@ export interface Family {
   readonly limits: RestartLimits;
   /** Whether the service that owns them is standing by, so that they must too. */
   readonly standingBy: boolean;
+  /** Lets the route greet a first instance while that is still starting. */
+  introduce(peer: KnownPeer): void;
   /** Resolves once the route knows of an instance that has just come up. */
   announce(): Promise<void>;
   restarted(previous: Exit, restarts: number): void;
@@ -189,6 +192,7 @@ export class Replica implements Child {
       { kind: 'service', location, args, pass: endpoint.site.pass(), plan },
       blueprint.instance,
     );
+    instance.onJoined = (peer) => this.family.introduce(peer);
     instance.onLastWords = (frame) => endpoint.salvage(frame);
     const follow = async (): Promise<Exit> => {
       const isUp = await instance.started.then(

@@ -1,5 +1,6 @@
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { connect as dial } from 'node:net';
 import { dirname, join } from 'node:path';
 import { prefixed } from '@ipcm/protocol-base';
@@ -28,6 +29,25 @@ describe('a bus', () => {
       existsSync(dirname(routeOf(bus))),
     ]).to.eql(['stopped', true, false]);
     await expectCode(connect(bus.info, 'late'), 'UNREACHABLE');
+  });
+
+  it('opens no network port by default', async () => {
+    const { servicePid } = await stage.start(Probe);
+    const descriptors = `/proc/${servicePid}/fd`;
+    const sockets = readdirSync(descriptors).flatMap((fd) => {
+      try {
+        return /^socket:\[(\d+)/.exec(readlinkSync(join(descriptors, fd)))?.[1] ?? [];
+      } catch {
+        // It has been closed since it was listed.
+        return [];
+      }
+    });
+    const onNetwork = ['tcp', 'tcp6', 'udp', 'udp6']
+      .filter((table) => existsSync(`/proc/net/${table}`))
+      .flatMap((table) => readFileSync(`/proc/net/${table}`, 'utf8').split('\n'))
+      .map((row) => row.trim().split(/ +/)[9]);
+    expect(sockets).not.to.eql([]);
+    expect(sockets.filter((inode) => onNetwork.includes(inode))).to.eql([]);
   });
 
   it("is shared by a program's services, and removed after the last", async () => {
@@ -167,6 +187,14 @@ describe('a bus', () => {
     });
   }
 
+  it('refuses on arrival what nests too deep, which the serializer json lets go', async () => {
+    const probe = await stage.start(Probe, { serializer: 'json', runIn: 'inline' });
+    const nested = (depth) => JSON.parse('{"a":'.repeat(depth) + 'null' + '}'.repeat(depth));
+    await probe.call.record(nested(1000));
+    await expectCode(probe.call.record(nested(1001)), 'TOO_LARGE', /1000 deep/);
+    expect((await probe.inspect())[0].calls).to.equal(2);
+  });
+
   it("uses a user's serializer in its children too", async () => {
     const source =
       "export default { name: 'loud', module: import.meta.url, encode: (v) => JSON.stringify(v).toUpperCase(), decode: JSON.parse };";
@@ -206,6 +234,46 @@ describe('choosing a protocol', () => {
     setDefaultProtocol('memory');
     stage.after(() => setDefaultProtocol('unix-socket'));
     expect((await stage.bus()).capabilities.scope).to.equal('thread');
+  });
+
+  it('takes polling: false where a protocol polls, and refuses an option that it lacks', async () => {
+    for (const protocol of ['unix-socket', 'shared-memory']) {
+      const probe = await stage.start(Probe, {
+        protocol,
+        runIn: 'thread',
+        options: { polling: false },
+      });
+      expect(await probe.call.echo(1)).to.equal(1);
+      await expectCode(
+        spawnBus({ protocol, options: { poling: false } }),
+        'BAD_OPTION',
+        /takes polling/,
+      );
+      await expectCode(
+        spawnBus({ protocol, options: { polling: 'no' } }),
+        'BAD_OPTION',
+        /true or false/,
+      );
+    }
+    for (const protocol of ['memory', 'atomic-pipe', 'message-files'])
+      await expectCode(
+        spawnBus({ protocol, options: { durable: true } }),
+        'BAD_OPTION',
+        /no option durable/,
+      );
+  });
+
+  it('says how to install one that is missing', () => {
+    cpSync(new URL('../../dist/bundle', import.meta.url), stage.path('runtime'), {
+      recursive: true,
+    });
+    stage.write('package.json', '{ "type": "module" }');
+    const main = stage.write(
+      'main.js',
+      "import { spawnBus } from './runtime/index.js'; await spawnBus({ protocol: 'sqlite' });",
+    );
+    const { stderr } = spawnSync(process.execPath, [main], { cwd: stage.folder, encoding: 'utf8' });
+    expect(stderr).to.include("'sqlite' is not installed. Run: npm install @ipcm/protocol-sqlite");
   });
 
   it('says whether one is viable, and never throws', async () => {

@@ -1,9 +1,11 @@
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import unixSocket from '@ipcm/protocol-unix-socket';
 import { attach } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { Probe } from '#fixtures/probe';
 import { expectCode } from '#support/outcomes';
-import { inEach, ISOLATED, PLACEMENTS } from '#support/stage';
+import { inEach, ISOLATED, PLACEMENTS, useStage } from '#support/stage';
 
 inEach(PLACEMENTS, 'attach', (stage) => {
   let bus;
@@ -84,6 +86,29 @@ inEach(PLACEMENTS, 'attach', (stage) => {
     await server.call.echo();
     stage.write('new', '');
     expect(await answer).to.equal('new');
+  });
+});
+
+describe('attach on a protocol that is late to report a departure', () => {
+  const stage = useStage();
+
+  it('sees the new instance as soon as a reload has resolved', async () => {
+    const late = {
+      ...unixSocket,
+      async connect(...claim) {
+        const link = await unixSocket.connect(...claim);
+        const catchUp = link.catchUp.bind(link);
+        return Object.assign(link, { catchUp: () => sleep(200).then(catchUp) });
+      },
+    };
+    const route = stage.path('bus');
+    const owner = await stage.start(Probe, { route });
+    const bus = await stage.bus({ protocol: late, route });
+    const [asker, onlooker] = [await attach(bus, owner.name), await attach(bus, owner.name)];
+    await asker.reload();
+    expect(asker.servicePid).to.equal(owner.servicePid);
+    await owner.reload();
+    expect((await onlooker.inspect()).map(({ pid }) => pid)).to.eql([owner.servicePid]);
   });
 });
 

@@ -182,10 +182,12 @@ inEach(PLACEMENTS, 'calls', (stage, runIn) => {
     expect(probe.messages()).to.eql([]);
   });
 
-  it('warns of a failed cast that nobody awaits', async () => {
+  it('warns once of failed casts that nobody awaits', async () => {
     const probe = await stage.start(Probe);
     const warning = nextWarning(/nobodyAwaits/);
-    void probe.cast.nobodyAwaits();
+    for (let count = 0; count < 100; count++) void probe.cast.nobodyAwaits();
     expect((await warning).message).to.include('no such method');
+    await new Promise(setImmediate);
+    expect(stage.log().match(/nobodyAwaits/g)).to.have.length(1);
   });
 });

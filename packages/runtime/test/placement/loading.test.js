@@ -44,6 +44,23 @@ inEach(PLACEMENTS, 'loading a module', (stage) => {
     expect(error).to.be.instanceOf(PublicError).and.include({ message: 'other' });
   });
 
+  it('runs a module once, also one that awaits at its top level or throws', async () => {
+    const note = `(await import('node:fs')).appendFileSync(${JSON.stringify(stage.journal)}, 'awaits\\n');`;
+    stage.write('awaits.js', note);
+    const module = stage.write(
+      'counter.js',
+      `${HEAD} import './awaits.js'; export default ${COUNTER}`,
+    );
+    expect(await (await stage.start({ module })).call.add(1)).to.equal(2);
+    const throws = `import { appendFileSync } from 'node:fs'; appendFileSync(${JSON.stringify(stage.journal)}, 'throws\\n'); throw new Error('no settings');`;
+    await expectCode(
+      stage.start({ module: stage.write('throws.js', throws) }),
+      'START_FAILED',
+      /no settings/,
+    );
+    expect(stage.lines()).to.eql(['awaits', 'throws']);
+  });
+
   it('names the file that is missing, has a syntax error, or lacks the export', async () => {
     await expectCode(
       stage.start({ module: stage.path('absent.js') }),
@@ -208,6 +225,24 @@ describe('starting from a program', () => {
       }),
       'bac\n',
     );
+  });
+
+  it('loads a service through the hooks that a preloaded module has registered', async () => {
+    stage.write('counter.js', `${HEAD} export ${COUNTER.replace('n + 1', 'UNHOOKED')}`);
+    stage.write(
+      'hooks.js',
+      `export async function load(url, context, next) {
+        const loaded = await next(url, context);
+        return url.endsWith('counter.js') ? { ...loaded, source: String(loaded.source).replace('UNHOOKED', '2') } : loaded;
+      }`,
+    );
+    stage.write(
+      'register.js',
+      "(await import('node:module')).register('./hooks.js', import.meta.url); await import('@ipcm/runtime');",
+    );
+    const source =
+      "import { Counter } from './counter.js'; const counter = await start(Counter); console.log(await counter.call.add(1)); await counter.stop();";
+    await expectOutput(runProgram(stage, source, ['--import=./register.js']), '2\n');
   });
 
   it("runs under Node's test runner", async () => {

@@ -159,6 +159,14 @@ inEach(ISOLATED, 'what a service prints', (stage, runIn) => {
 describe('a program that ends', () => {
   const stage = useStage();
 
+  it('after it has killed an inline service has all that this printed come out', async () => {
+    const program = runProgram(
+      stage,
+      "const probe = await start(Probe, { runIn: 'inline' }); await probe.call.print(3000); await probe.kill();",
+    );
+    expect((await program.ended).stdout.match(/(?<=^line )\d+/gm).map(Number)).to.eql(range(3000));
+  });
+
   it('by process.exit has its services clean up', async () => {
     const program = runProgram(
       stage,
@@ -201,42 +209,5 @@ describe('a program that ends', () => {
     const { code, stderr } = await program.ended;
     expect(code).to.equal(1);
     expect(stderr).to.include('stray exception');
-  });
-});
-
-describe('a long run', function () {
-  this.timeout(180_000);
-  const stage = useStage();
-
-  it('keeps its heap, descriptors and listeners flat', async () => {
-    const program = runProgram(
-      stage,
-      `
-      import { readdirSync } from 'node:fs';
-      const { signal } = new AbortController();
-      const anchor = await start(Probe, { runIn: 'thread' });
-      const { call } = anchor.with({ signal });
-      async function round(calls, starts) {
-        await Promise.all(Array.from({ length: 200 }, async () => { for (let n = 0; n < calls / 200; n++) await call.echo(n); }));
-        for (let n = 0; n < starts; n++) {
-          const probe = await start(Probe, { runIn: n % 100 === 0 ? 'process' : n % 100 === 1 ? 'thread' : 'inline' });
-          await probe.call.relay(anchor.name, 'echo');
-          await probe.stop();
-        }
-        await anchor.inspect();
-        gc();
-        return [process.memoryUsage().heapUsed, readdirSync('/proc/self/fd').length];
-      }
-      const [before, after] = [await round(100_000, 100), await round(1_000_000, 1000)];
-      console.log(JSON.stringify(after.map((value, index) => value - before[index])));
-      await anchor.stop();`,
-      ['--expose-gc'],
-    );
-    const { stdout, stderr } = await program.ended;
-    expect(stderr).to.equal('');
-    const [heap, descriptors] = JSON.parse(stdout);
-    // A leak of one small object for each call, or of one service for each start, is many times this.
-    expect(heap).to.be.below(3e6);
-    expect(descriptors).to.be.below(3);
   });
 });

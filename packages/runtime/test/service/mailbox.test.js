@@ -45,6 +45,21 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
     expect(ticks.at(-1) - ticks[0]).to.be.above(3);
   });
 
+  it('gives signals and should_end their turn under a flood that never pauses', async () => {
+    const options = { args: [stage.journal], signals: ['SIGUSR2'], mailboxLimit: 100 };
+    const hooked = await stage.start(Hooked, options);
+    const flood = range(300).map(async () => {
+      for (;;) await hooked.call.spin();
+    });
+    const ended = Promise.allSettled(flood);
+    await hooked.call.spin();
+    process.kill(hooked.servicePid, 'SIGUSR2');
+    await stage.line('signal SIGUSR2');
+    await hooked.call.finish(true);
+    expect(await hooked.exited).to.include({ reason: 'ended' });
+    await ended;
+  });
+
   it('makes a sender wait at the limit, and loses nothing', async () => {
     const probe = await stage.start(Probe, { args: [stage.journal], mailboxLimit: 10 });
     let taken = 0;
