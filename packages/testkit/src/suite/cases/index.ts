@@ -1,6 +1,7 @@
 import * as buses from './buses.ts';
 import * as clients from './clients.ts';
 import * as durability from './durability.ts';
+import * as flow from './flow.ts';
 import * as framing from './framing.ts';
 import * as hooks from './hooks.ts';
 import * as linkAddresses from './link-addresses.ts';
@@ -17,6 +18,7 @@ export const caseFiles: Record<string, Record<string, unknown>> = {
   buses,
   clients,
   durability,
+  flow,
   framing,
   hooks,
   'link-addresses': linkAddresses,

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { threadId } from 'node:worker_threads';
 import { type Message, type Peer, Service, type StartOptions } from '@ipcm/runtime';
 import { range } from '../range.ts';
@@ -78,6 +79,36 @@ export class Outer extends Service {
 
   async innerPids(): Promise<{ childPid: number | undefined; pid: number }> {
     return { childPid: this.#inner.childPid, pid: (await this.#inner.call.facts()).pid };
+  }
+}
+
+/** Keeps what it is given, in order. */
+export class Clerk extends Service {
+  static module = import.meta.url;
+  readonly #filed: unknown[] = [];
+
+  file(content: unknown): void {
+    this.#filed.push(content);
+  }
+
+  on_general_message({ content }: Message): void {
+    this.file(content);
+  }
+
+  filed(): unknown[] {
+    return this.#filed;
+  }
+
+  askSelf(): Promise<unknown[]> {
+    return this.ctx.peer<Clerk>(this.ctx.name).call.filed();
+  }
+
+  async untilAborted(witness: string): Promise<string> {
+    const aborted = once(this.ctx.request.signal, 'abort');
+    await this.ctx.client.send(witness, 'waiting');
+    await aborted;
+    await this.ctx.client.send(witness, 'aborted');
+    return 'too late';
   }
 }
 

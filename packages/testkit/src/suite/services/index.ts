@@ -1,4 +1,4 @@
-export { Clumsy, Echo, Outer } from './answering.ts';
+export { Clerk, Clumsy, Echo, Outer } from './answering.ts';
 export { Ledger, Sender } from './sending.ts';
 export { BusOwner, Foreman, Hooked } from './hosting.ts';
 
