@@ -1,12 +1,11 @@
 /** What a trial may report, in the order of a table's columns. Less is better, unless it says so. */
 export const measures = {
   rate: { label: 'rate', unit: '/s', moreIsBetter: true },
-  rateOverAll: { label: 'rate over all', unit: '/s', moreIsBetter: true },
   roundTrip: { label: 'round trip', unit: 'µs' },
   p99: { label: 'p99', unit: 'µs' },
   cpu: { label: 'CPU each', unit: 'µs' },
   start: { label: 'first reply', unit: 'ms' },
-  startEach: { label: 'start each', unit: 'ms' },
+  startEach: { label: 'one more start', unit: 'ms' },
   elapsed: { label: 'time', unit: 'ms' },
   idleCpu: { label: 'idle CPU', unit: '%' },
   callerIdleCpu: { label: "caller's idle CPU", unit: '%' },

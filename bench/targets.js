@@ -6,6 +6,8 @@ const minus = (peer) => ({ peer, by: 'difference' });
 
 // A heap settles at a somewhat larger size in a longer run, though it holds no more.
 const FLAT = [1.25, 1.1];
+// Two contenders that are the same differ by up to this much, so "no worse" has to allow for it.
+const NOISE = 0.1;
 
 const rows = [
   // workload, contender, peer, measure, must reach, aim
@@ -15,20 +17,27 @@ const rows = [
   ['thread-256', 'ipcm-thread', 'postMessage', 'rate', 1.5, 3],
   ['thread-1', 'ipcm-shared-memory', 'postMessage', 'roundTrip', 0.5, 0.25],
   ['buffer', 'ipcm-process', 'fork-advanced', 'rate', 1, 2],
-  ['crowded-echo', 'ipcm-shared-memory', 'ipcm-thread', 'rate', 0.95, 1],
-  ['crowded-busy', 'ipcm-shared-memory', 'ipcm-thread', 'rate', 0.95, 1],
-
+  ...['crowded-echo', 'crowded-busy'].flatMap((workload) =>
+    ['ipcm-thread', 'ipcm-shared-memory'].map((name) => [
+      workload,
+      name,
+      `${name}-no-polling`,
+      'rate',
+      1 - NOISE,
+      1,
+    ]),
+  ),
   ['start', 'ipcm-process', 'fork-json', 'start', 1.5, 1.2],
   ['start', 'ipcm-killed-process', 'ipcm-process', 'start', 2],
-  ['services', 'ipcm-process-100', 'ipcm-process-10', 'startEach', 1],
+  ['services', 'ipcm-process-100', 'ipcm-process-10', 'startEach', 1 + NOISE, 1],
   ['services', 'ipcm-process-100', 'ipcm-process-10', 'residentEach', 1],
   ['services', 'ipcm-process-100', 'ipcm-process-10', 'rate', 0.8],
 
   ...['flood-casts', 'flood-stream'].flatMap((workload) => [
     [workload, 'ipcm-process', null, 'callerGrowth', 100],
     [workload, 'ipcm-process', null, 'serviceGrowth', 100],
-    [workload, 'ipcm-process', 'ipcm-process-tenth', 'callerPeak', ...FLAT],
-    [workload, 'ipcm-process', 'ipcm-process-tenth', 'servicePeak', ...FLAT],
+    [workload, 'ipcm-process-tenfold', 'ipcm-process', 'callerPeak', ...FLAT],
+    [workload, 'ipcm-process-tenfold', 'ipcm-process', 'servicePeak', ...FLAT],
   ]),
 
   ['local-256', 'ipcm-atomic-pipe', 'fork-json', 'rate', 1],
@@ -36,9 +45,10 @@ const rows = [
   ['brokers-256', 'ipcm-nats', 'moleculer-nats', 'rate', 2],
   ['brokers-256', 'ipcm-redis', 'moleculer-redis', 'rate', 1.5],
   ...databases.map((name) => ['sql-256', `ipcm-${name}`, `${name}-inserts`, 'rate', 2]),
+  ['drain', 'ipcm-message-files', 'ipcm-message-files-tenth', 'elapsed', 12, 10],
   ...durable.flatMap((name) => [
-    ['drain', name, `${name}-tenth`, 'elapsed', 12, 10],
-    ['drain', name, `${name}-tenth`, 'servicePeak', ...FLAT],
+    ['drain', `${name}-tenfold`, name, 'elapsed', 12, 10],
+    ['drain', `${name}-tenfold`, name, 'servicePeak', ...FLAT],
   ]),
 
   ['idle', 'ipcm-process', minus('fork-json'), 'resident', 15, 8],

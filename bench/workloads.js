@@ -25,38 +25,45 @@ const calls = (name, title, fields, contenders) => ({
   contenders,
 });
 
-/** The same work with one call in flight, and with 256. */
-const bothLoads = (name, title, fields, contenders) =>
-  [1, 256].map((inFlight) =>
-    calls(
-      `${name}-${inFlight}`,
-      `${title}, ${inFlight} in flight`,
-      // Batched calls keep getting faster for some seconds, as V8 compiles them and grows its heap.
-      { ...fields, ...(inFlight > 1 && { warmUpMs: 4000 }), inFlight },
-      contenders,
-    ),
-  );
-
-const withTenth = (of, count) => [
-  { of, count },
-  { of, as: `${of}-tenth`, count: Math.round(count / 10) },
+/** The same work with one call in flight, where `alone` join in, and with 256. */
+const bothLoads = (name, title, fields, contenders, alone = []) => [
+  calls(`${name}-1`, `${title}, 1 in flight`, fields, [...contenders, ...alone]),
+  // Batched calls keep getting faster for some seconds, as V8 compiles them and grows its heap.
+  calls(
+    `${name}-256`,
+    `${title}, 256 in flight`,
+    { ...fields, inFlight: 256, warmUpMs: 3000 },
+    contenders,
+  ),
 ];
 
+const notPolling = (...names) => names.map((name) => `ipcm-${name}-no-polling`);
+const withTenfold = (of, count) => [
+  { of, count },
+  { of, as: `${of}-tenfold`, count: 10 * count },
+];
 const crowdsOf = (of) => [10, 100].map((services) => ({ of, as: `${of}-${services}`, services }));
 
 const measuresPeaks = { long: true, fresh: true, rounds: 1 };
 const threads = 4 * availableParallelism();
-const crowded = { services: threads, inFlight: threads, warmUpMs: 3500 };
+const crowded = { services: threads, inFlight: threads, warmUpMs: 3500, rounds: 11 };
+const inCrowds = [...ipcmOn('thread', 'shared-memory'), ...notPolling('thread', 'shared-memory')];
 
 export const workloads = [
-  ...bothLoads('process', 'A six-field object to a process', { rounds: 9, warmUpMs: 1000 }, [
-    ...inProcesses,
-    ...processLibraries,
-  ]),
-  ...bothLoads('thread', 'A six-field object to a thread', { warmUpMs: 1500 }, [
-    ...inThreads,
-    ...threadLibraries,
-  ]),
+  ...bothLoads(
+    'process',
+    'A six-field object to a process',
+    { rounds: 9, warmUpMs: 1000 },
+    [...inProcesses, ...processLibraries],
+    notPolling('process'),
+  ),
+  ...bothLoads(
+    'thread',
+    'A six-field object to a thread',
+    { rounds: 9, warmUpMs: 1500 },
+    [...inThreads, ...threadLibraries],
+    notPolling('thread', 'shared-memory'),
+  ),
   calls(
     'rich',
     'Date, BigInt, Set, Map and RegExp, 256 in flight',
@@ -96,15 +103,21 @@ export const workloads = [
     long: true,
     contenders: ['ipcm-process', 'node-ipc'],
   },
-  calls('crowded-echo', 'Four threads for each core, a call in flight to each', crowded, inThreads),
-  calls('crowded-busy', 'The same, and each call hashes 128 KiB', { ...crowded, service: 'Busy' }, [
-    'ipcm-thread',
-    'ipcm-shared-memory',
+  calls('crowded-echo', 'Four threads for each core, a call in flight to each', crowded, [
+    ...inCrowds,
+    'postMessage',
   ]),
+  calls(
+    'crowded-busy',
+    'The same, and each call hashes 128 KiB',
+    { ...crowded, service: 'Busy' },
+    inCrowds,
+  ),
   {
     name: 'start',
     title: 'From a start, or a SIGKILL, to the first reply',
     trial: 'start',
+    rounds: 25,
     contenders: [
       'ipcm-process',
       { of: 'ipcm-process', as: 'ipcm-second-process', beside: 1 },
@@ -116,28 +129,39 @@ export const workloads = [
   },
   {
     name: 'services',
-    title: '10 and 100 processes, 256 calls in flight to ten of them, then to all',
+    title: '10 and 100 processes, 256 calls in flight to ten of them',
+    trial: 'crowd',
+    called: 10,
+    inFlight: 256,
+    warmUpMs: 4000,
+    rounds: 21,
+    long: true,
+    contenders: crowdsOf('ipcm-process'),
+  },
+  {
+    name: 'services-all',
+    title: '10 and 100 processes, 256 calls in flight to all of them',
     trial: 'crowd',
     inFlight: 256,
-    warmUpMs: 6000,
+    warmUpMs: 3000,
     long: true,
     contenders: [...crowdsOf('ipcm-process'), ...crowdsOf('fork-json')],
   },
   {
     name: 'flood-casts',
-    title: 'A million awaited casts into a slow service',
+    title: 'A million awaited casts into a slow service, and ten million',
     trial: 'flood',
     flood: 'casts',
     ...measuresPeaks,
-    contenders: withTenth('ipcm-process', 1_000_000),
+    contenders: withTenfold('ipcm-process', 1_000_000),
   },
   {
     name: 'flood-stream',
-    title: 'A 1 GiB stream of 64 KiB Buffers into a slow reader',
+    title: 'A stream of 64 KiB Buffers into a slow reader: 1 GiB, and 10 GiB',
     trial: 'flood',
     flood: 'stream',
     ...measuresPeaks,
-    contenders: withTenth('ipcm-process', 2 ** 14),
+    contenders: withTenfold('ipcm-process', 2 ** 14),
   },
   ...bothLoads('local', 'The other protocols of one host', {}, [
     ...ipcmOn('memory', 'atomic-pipe', 'message-files'),
@@ -158,11 +182,13 @@ export const workloads = [
   ),
   {
     name: 'drain',
-    title: 'A backlog of 100,000 casts',
+    title: 'A backlog of 100,000 casts, and of a million',
     trial: 'drain',
     ...measuresPeaks,
-    rounds: 3,
-    contenders: durable.flatMap((name) => withTenth(name, 100_000)),
+    contenders: [
+      { of: 'ipcm-message-files', as: 'ipcm-message-files-tenth', count: 10_000 },
+      ...durable.flatMap((name) => withTenfold(name, 100_000)),
+    ],
   },
   {
     name: 'idle',

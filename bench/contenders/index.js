@@ -12,6 +12,13 @@ export const contenders = {
   'ipcm-process': ipcm(),
   'ipcm-thread': ipcm({ runIn: 'thread' }),
   'ipcm-shared-memory': ipcm({ runIn: 'thread', protocol: 'shared-memory' }),
+  'ipcm-process-no-polling': ipcm({ options: { polling: false } }),
+  'ipcm-thread-no-polling': ipcm({ runIn: 'thread', options: { polling: false } }),
+  'ipcm-shared-memory-no-polling': ipcm({
+    runIn: 'thread',
+    protocol: 'shared-memory',
+    options: { polling: false },
+  }),
   'ipcm-memory': ipcm({ runIn: 'inline', protocol: 'memory' }),
   'ipcm-atomic-pipe': ipcm({ protocol: 'atomic-pipe' }),
   'ipcm-message-files': ipcm({ protocol: 'message-files' }),

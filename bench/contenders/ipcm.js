@@ -12,11 +12,15 @@ export function openBus({ protocol, url, options }) {
 }
 
 export async function open(settings) {
-  const { service = 'Echo', runIn, protocol, restart, url, address } = settings;
+  const { service = 'Echo', runIn, protocol, options, restart, url, address } = settings;
   const bus = url && (await openBus(settings));
   const handle = address
     ? await attach(address.info, address.name)
-    : await start(locationOf(service), { runIn, restart, ...(bus ? { bus } : { protocol }) });
+    : await start(locationOf(service), {
+        runIn,
+        restart,
+        ...(bus ? { bus } : { protocol, options }),
+      });
   return {
     pid: handle.servicePid,
     address: { info: handle.info, name: handle.name },

@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 
-const STEP_LIMIT_MS = 90_000;
+const STEP_LIMIT_MS = 300_000;
 
 // Node reads these certificates at every start, which would hide a part of the difference in start-up.
 const { NODE_EXTRA_CA_CERTS, ...env } = process.env;

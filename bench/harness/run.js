@@ -41,7 +41,10 @@ export async function runWorkload(workload, servers) {
 
   if (!fresh) {
     await forAll(prepare);
-    await forAll((run) => run.driver.round(warmUpMs));
+    // In turns too: V8 shrinks a heap that has been idle for seconds, which would favour the last.
+    for (let spent = 0; spent < warmUpMs; spent += roundMs) {
+      await forAll((run) => run.driver.round(roundMs));
+    }
   }
   for (let round = 0; round < rounds; round++) {
     await forAll(fresh ? measureAfresh : measure, round % runs.length);

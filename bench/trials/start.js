@@ -1,7 +1,7 @@
 import { quantile } from '../harness/statistics.js';
 import { closeAll, greet, openMany } from './load.js';
 
-async function timeStart(open) {
+export async function timeStart(open) {
   const began = performance.now();
   const service = await greet(await open());
   return { service, elapsed: performance.now() - began };
