@@ -1,5 +1,5 @@
 // Runs the groups of tests side by side, each in a mocha of its own, then checks that they left nothing.
-// `npm test -- runtime tsx` runs only those groups.
+// `npm test -- runtime servers` runs only those groups.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
@@ -10,37 +10,34 @@ import { join } from 'node:path';
 const mocha = createRequire(import.meta.url).resolve('mocha/bin/mocha.js');
 const runtime = (...folders) =>
   folders.map((folder) => `packages/runtime/test/${folder}/**/*.test.js`);
-const protocols = (...names) => names.map((name) => `packages/protocols/${name}/test/**/*.test.js`);
-const UNDER_TSX = ['--import=tsx', '--conditions=typescript'];
+const OTHER_THAN_CONFORMANCE = '!(conformance).test.js';
+const SERVERS = 'postgres|mysql|redis|nats';
 
 // The longest first. `extra` groups run only when they are named.
 const GROUPS = {
-  runtime: { files: runtime('*') },
-  brokers: { files: protocols('redis', 'nats') },
-  servers: { files: protocols('postgres', 'mysql') },
-  protocols: { files: protocols('!(postgres|mysql|redis|nats)') },
-  tsx: {
-    files: ['calls/calls', 'service/hooks', 'workers/workers'].map(
-      (name) => `packages/runtime/test/${name}.test.js`,
-    ),
-    flags: UNDER_TSX,
-  },
+  conformance: { files: ['{packages/protocols,examples}/*/test/conformance.test.js'] },
+  lifecycle: { files: runtime('placement', 'platform', 'supervision') },
+  servers: { files: [`packages/protocols/@(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
+  runtime: { files: runtime('!(placement|platform|supervision)') },
   testkit: {
     files: [
       'packages/testkit/test/**/*.test.js',
-      'examples/**/test/**/*.test.js',
+      `examples/**/test/${OTHER_THAN_CONFORMANCE}`,
       'test/docs/*.test.js',
     ],
   },
-  'tsx-all': {
+  protocols: { files: [`packages/protocols/!(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
+  tsx: {
     files: runtime('calls', 'service', 'placement', 'workers'),
-    flags: UNDER_TSX,
+    flags: ['--import=tsx', '--conditions=typescript'],
     extra: true,
   },
   stripped: { files: runtime('*'), flags: ['--conditions=typescript'], extra: true },
   soak: {
-    files: ['packages/runtime/test/supervision/chaos.test.js'],
-    env: { IPCM_CHAOS_KILLS: '200' },
+    files: ['supervision/chaos', 'service/overload', 'platform/leaks'].map(
+      (name) => `packages/runtime/test/${name}.test.js`,
+    ),
+    env: { IPCM_CHAOS_KILLS: '200', IPCM_OVERLOAD_CASTS: '2500000', IPCM_LEAK_STARTS: '1000' },
     extra: true,
   },
 };
@@ -56,9 +53,10 @@ chmodSync(folder, 0o1777);
 // Reading extra certificates can double the start of each of the thousands of processes.
 const { NODE_EXTRA_CA_CERTS: _certificates, ...inherited } = process.env;
 const totals = { passing: 0, failing: 0, pending: 0 };
+const failures = [];
 
 async function run(name, { files, flags = [], env }) {
-  const child = spawn(process.execPath, [...flags, mocha, ...files], {
+  const child = spawn(process.execPath, [...flags, mocha, '--no-color', ...files], {
     env: { ...inherited, ...env, TMPDIR: folder, IPCM_TEST_RUN: folder },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
@@ -70,18 +68,22 @@ async function run(name, { files, flags = [], env }) {
   for (const [, count, kind] of output.matchAll(/^ {2}(\d+) (passing|failing|pending)\b/gm))
     totals[kind] += Number(count);
   if (code === 0) return;
-  console.log(`The group ${name} has failed (${signal ?? `exit code ${code}`}).`);
+  const report = /^ {2}\d+ failing$.*/ms.exec(output)?.[0] ?? output.slice(-2000);
+  failures.push(`=== ${name} has failed (${signal ?? `exit code ${code}`}) ===\n${report}`);
   process.exitCode = 1;
 }
 
 const waiting =
   asked.length > 0 ? asked : Object.keys(GROUPS).filter((name) => !GROUPS[name].extra);
 console.log(`Running ${waiting.join(', ')}. Each group prints when it is done.`);
+// One more than the cores, since most groups spend a part of their time waiting.
 await Promise.all(
-  Array.from({ length: availableParallelism() }, async () => {
+  Array.from({ length: availableParallelism() + 1 }, async () => {
     for (let name; (name = waiting.shift());) await run(name, GROUPS[name]);
   }),
 );
 await run('leftovers', { files: ['test/leftovers.js'] });
 rmSync(folder, { recursive: true, force: true });
+// Again at the end, where they are not lost among the other groups' lines.
+for (const failure of failures) console.log(failure);
 console.log(`${totals.passing} passed, ${totals.failing} failed, ${totals.pending} skipped`);

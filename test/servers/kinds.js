@@ -5,10 +5,11 @@ const login = (user, password) => (password ? `${user}:${encodeURIComponent(pass
 
 /**
  * How to run each server. `setUp` gives the command that prepares its folder, and `run` the one that
- * serves. All of them keep on disk what they have confirmed.
+ * serves, to which `tls` adds a certificate. All of them keep on disk what they have confirmed.
  */
 export const kinds = {
   postgres: {
+    tls: ({ cert, key }) => ['--ssl=on', `--ssl-cert-file=${cert}`, `--ssl-key-file=${key}`],
     programs: ['postgres', 'initdb'],
     debian: 'postgresql',
     refusesRoot: true,
@@ -34,6 +35,7 @@ export const kinds = {
   },
 
   mysql: {
+    tls: ({ cert, key }) => [`--ssl-cert=${cert}`, `--ssl-key=${key}`],
     programs: ['mariadbd', 'mariadb-install-db'],
     debian: 'mariadb-server',
     refusesRoot: true,
@@ -56,6 +58,10 @@ export const kinds = {
   },
 
   redis: {
+    tls: ({ cert, key, port }) => [
+      ...['--port', 0, '--tls-port', port, '--tls-auth-clients', 'no'],
+      ...['--tls-cert-file', cert, '--tls-key-file', key],
+    ],
     programs: ['redis-server'],
     debian: 'redis-server',
     ready: /Ready to accept connections/,
@@ -69,6 +75,7 @@ export const kinds = {
   },
 
   nats: {
+    tls: ({ cert, key }) => ['--tls', '--tlscert', cert, '--tlskey', key],
     programs: ['nats-server'],
     debian: 'nats-server',
     ready: /Server is ready/,

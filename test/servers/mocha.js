@@ -13,7 +13,7 @@ export function describeWithServer(title, kind, { shareable = false, ...settings
   describe(title, () => {
     const named = shareable && process.env[`IPCM_TEST_${kind.toUpperCase()}_URL`];
     if (named) return define({ url: named });
-    const missing = whyMissing(kind);
+    const missing = whyMissing(kind, settings);
     if (missing) return skip(missing);
 
     let server;
@@ -24,6 +24,9 @@ export function describeWithServer(title, kind, { shareable = false, ...settings
     define({
       get url() {
         return server.url;
+      },
+      get certificate() {
+        return server.certificate;
       },
       start: () => server.start(),
       stop: (how) => server.stop(how),

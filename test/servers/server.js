@@ -1,6 +1,6 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, mkdtempSync, rmSync } from 'node:fs';
+import { chownSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -12,7 +12,9 @@ const NOBODY = 65534;
 const LOG_CHARACTERS = 4000;
 
 /** Why this kind of server cannot be started here, or `undefined` if it can. */
-export function whyMissing(kind) {
+export function whyMissing(kind, { tls = false } = {}) {
+  if (tls && !findProgram('openssl'))
+    return 'openssl is not installed (on Debian: apt-get install openssl)';
   const { programs, debian } = kinds[kind];
   const missing = programs.find((program) => !findProgram(program));
   return missing && `${missing} is not installed (on Debian: apt-get install ${debian})`;
@@ -20,14 +22,15 @@ export function whyMissing(kind) {
 
 /**
  * Starts a throwaway server on a free loopback port: `postgres`, `mysql`, `redis` or `nats`. `args`
- * are added to its command. End it with `remove()`.
+ * are added to its command, and with `tls` it gets a certificate of its own. End it with `remove()`.
  */
-export async function startServer(kind, { password, args = [] } = {}) {
-  const missing = whyMissing(kind);
+export async function startServer(kind, { password, args = [], tls = false } = {}) {
+  const missing = whyMissing(kind, { tls });
   if (missing) throw new Error(missing);
   const server = new Server(kind, { password, args, port: await freePort() });
   try {
     await server.setUp();
+    if (tls) await server.certify();
     await server.start();
   } catch (error) {
     await server.remove();
@@ -63,8 +66,32 @@ class Server {
   }
 
   async setUp() {
-    if (!this.#kind.setUp) return;
-    const [program, ...args] = this.#kind.setUp(this.#settings);
+    if (this.#kind.setUp) await this.#execute(this.#kind.setUp(this.#settings));
+  }
+
+  /** Makes a self-signed certificate for the loopback address, and keeps it in `certificate`. */
+  async certify() {
+    const { folder, port, args } = this.#settings;
+    const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(folder, name));
+    await this.#execute([
+      ...[
+        'openssl',
+        'req',
+        '-x509',
+        '-newkey',
+        'ec',
+        '-pkeyopt',
+        'ec_paramgen_curve:P-256',
+        '-nodes',
+      ],
+      ...['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'],
+      ...['-out', cert, '-keyout', key],
+    ]);
+    this.certificate = readFileSync(cert, 'utf8');
+    this.#settings.args = [...args, ...this.#kind.tls({ cert, key, port })];
+  }
+
+  async #execute([program, ...args]) {
     await promisify(execFile)(findProgram(program), args, this.#processOptions);
   }
 

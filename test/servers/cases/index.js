@@ -2,6 +2,7 @@ import { describeWithServer } from '../mocha.js';
 import { leases } from './leases.js';
 import { outages } from './outages.js';
 import { refusals } from './refusals.js';
+import { secrecy } from './secrecy.js';
 import { services } from './services.js';
 import { stores } from './stores.js';
 import { placeOf, spawnTestBus, useCleanup } from './test-bus.js';
@@ -37,5 +38,18 @@ export function describeOnServer(protocol, settings, more) {
         describe(cases.name, () => cases(context));
       more(context);
     },
+  );
+  describeWithServer(
+    `${title} over TLS`,
+    protocol.name,
+    { password: PASSWORD, tls: true },
+    (server) =>
+      secrecy({
+        protocol,
+        server,
+        options,
+        tlsOption: settings.tlsOption ?? 'tls',
+        later: useCleanup(),
+      }),
   );
 }

@@ -48,7 +48,7 @@ export function leases({ server, durable, spawnBus, later }) {
     const bus = await spawnBus();
     const proxy = await startProxy(server.url);
     later(() => proxy.close());
-    const options = { ...SHORT_LEASE, connectTimeoutMs: 600 };
+    const options = { ...SHORT_LEASE, connectTimeoutMs: 2000 };
     const far = await bus.join('far', { keep: durable, route: proxy.url, options });
     const near = await bus.join('near');
 

@@ -26,40 +26,48 @@ const adminFor = (server) => ({
   addSomethingElse: () => query(server, 'CREATE TABLE ipcm_mail AS SELECT 1 AS theirs'),
 });
 
-describeOnServer(mysql, { adminFor, args: [`--max-allowed-packet=${PACKET_BYTES}`] }, (context) => {
-  const { server, spawnBus } = context;
+describeOnServer(
+  mysql,
+  { adminFor, tlsOption: 'ssl', args: [`--max-allowed-packet=${PACKET_BYTES}`] },
+  (context) => {
+    const { server, spawnBus } = context;
 
-  commitOrder(context, {
-    connect: () => createConnection(server.url),
-    async isBlocked() {
-      const [{ Value }] = await query(server, `SHOW STATUS LIKE 'Innodb_row_lock_current_waits'`);
-      return Value > 0;
-    },
-  });
+    commitOrder(context, {
+      connect: () => createConnection(server.url),
+      async isBlocked() {
+        const [{ Value }] = await query(server, `SHOW STATUS LIKE 'Innodb_row_lock_current_waits'`);
+        return Value > 0;
+      },
+    });
 
-  handedIn(context, 'a connection', async () => {
-    const connection = await createConnection({ uri: server.url, rowsAsArray: true });
-    return { options: { connection }, use: () => connection.ping(), close: () => connection.end() };
-  });
+    handedIn(context, 'a connection', async () => {
+      const connection = await createConnection({ uri: server.url, rowsAsArray: true });
+      return {
+        options: { connection },
+        use: () => connection.ping(),
+        close: () => connection.end(),
+      };
+    });
 
-  handedIn(context, 'a pool', async () => {
-    const pool = createPool(server.url);
-    const promised = pool.promise();
-    return {
-      options: { pool },
-      use: () => promised.query('SELECT 1'),
-      close: () => promised.end(),
-    };
-  });
+    handedIn(context, 'a pool', async () => {
+      const pool = createPool(server.url);
+      const promised = pool.promise();
+      return {
+        options: { pool },
+        use: () => promised.query('SELECT 1'),
+        close: () => promised.end(),
+      };
+    });
 
-  it('fits its frames to max_allowed_packet', async () => {
-    const bus = await spawnBus();
-    const { maxFrameBytes } = bus.place.capabilities;
-    expect(maxFrameBytes).to.be.within(PACKET_BYTES / 2, PACKET_BYTES);
-    const address = 'a'.repeat(200);
-    const peer = await bus.join(address);
-    const text = '\0'.repeat(maxFrameBytes);
-    await peer.send(address, text);
-    await peer.receive(text);
-  });
-});
+    it('fits its frames to max_allowed_packet', async () => {
+      const bus = await spawnBus();
+      const { maxFrameBytes } = bus.place.capabilities;
+      expect(maxFrameBytes).to.be.within(PACKET_BYTES / 2, PACKET_BYTES);
+      const address = 'a'.repeat(200);
+      const peer = await bus.join(address);
+      const text = '\0'.repeat(maxFrameBytes);
+      await peer.send(address, text);
+      await peer.receive(text);
+    });
+  },
+);

@@ -30,7 +30,7 @@ const adminFor = (server) => ({
   addSomethingElse: () => query(server, 'CREATE TABLE ipcm_mail AS SELECT 1 AS theirs'),
 });
 
-describeOnServer(postgres, { adminFor }, (context) => {
+describeOnServer(postgres, { adminFor, tlsOption: 'ssl' }, (context) => {
   const { server, spawnBus } = context;
 
   commitOrder(context, {
