@@ -24,7 +24,7 @@ export interface Bookmark {
   suspendedFor?: number | null;
 }
 
-export function readBookmark(text: string | undefined): Bookmark {
+function readBookmark(text: string | undefined): Bookmark {
   const bookmark: Bookmark = {
     version: BOOKMARK_VERSION,
     done: {},

@@ -13,7 +13,7 @@ import { CLOSED, failureOf, goneBy, type Refusal, STOPPING } from './refusal.ts'
 import type { Session } from './session.ts';
 
 /** What a sender that never awaits may pile up for one name before it is refused. */
-export const MAX_UNSENT = { count: 100_000, bytes: 256 * 2 ** 20 };
+const MAX_UNSENT = { count: 100_000, bytes: 256 * 2 ** 20 };
 
 /** A piece of work on its way to a name. */
 export interface Outgoing extends Receipt {

@@ -1,7 +1,7 @@
 import type { Kind } from './kind.ts';
 import { scalarFromText, scalarToText } from './scalars.ts';
 
-export const objectKind: Kind = { tag: 'Object', split: () => ({}), create: () => ({}) };
+const objectKind: Kind = { tag: 'Object', split: () => ({}), create: () => ({}) };
 
 export const bareObjectKind: Kind = {
   tag: 'bare',

@@ -1,7 +1,7 @@
 import { IpcmError } from '@ipcm/protocol-base';
 
 export const DEFAULT_MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
-export const MAX_DEPTH = 1000;
+const MAX_DEPTH = 1000;
 
 /** The array around a call's arguments is ours, and does not count against the user's depth. */
 export function maxDepthAt(root: string): number {

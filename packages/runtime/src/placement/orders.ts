@@ -63,7 +63,7 @@ export type Report =
 export const MAX_CONTROL_BYTES = 2 ** 29;
 
 /** For all that travels outside a bus: orders, reports, and the values of workers and pools. */
-export const privateCodec = new Codec(undefined, MAX_CONTROL_BYTES - 2 ** 20);
+const privateCodec = new Codec(undefined, MAX_CONTROL_BYTES - 2 ** 20);
 
 const HEADER = headerStart({ instance: 'control', name: '', at: 'control' });
 

@@ -50,7 +50,7 @@ export interface ServiceHooks {
   on_cleanup?(reason: ExitReason): unknown;
 }
 
-export const LIST_HOOKS = [
+const LIST_HOOKS = [
   'on_start',
   'on_general_message',
   'on_interval',

@@ -15,7 +15,7 @@ interface FormatFile extends StoreFormat {
   readonly madeRoute: boolean;
 }
 
-export const rootOf = (place: Place): string => join(place.route, `ipcm-${place.bus}`);
+const rootOf = (place: Place): string => join(place.route, `ipcm-${place.bus}`);
 
 function readFormat(root: string, expected: StoreFormat): FormatFile | undefined {
   const stats = statSync(root, { throwIfNoEntry: false });
