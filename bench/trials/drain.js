@@ -3,7 +3,7 @@ import { locationOf, openBus } from '../contenders/ipcm.js';
 import { peakMiB } from '../harness/usage.js';
 import { checkTally, payloads } from '../payloads.js';
 
-const BURST = 256;
+const BURST = 2048;
 
 /** A service starts, and works off the casts that a durable bus has kept for it. */
 export async function prepare({ contender, count }) {
