@@ -10,6 +10,8 @@ import type { Settings } from './settings.ts';
 // "ipcm" in ASCII.
 const APPLICATION_ID = 0x6970636d;
 const FILE_FORMAT = 1;
+// Mail is read once, so a larger cache would only fill with a backlog.
+const CACHE_KIB = 2000;
 
 const IDENTITY = `SELECT application_id AS owner, user_version AS version, page_count AS pages,
   (SELECT count(*) FROM sqlite_schema) AS objects
@@ -89,7 +91,9 @@ function prepare(connection: Sqlite.Database, settings: Settings): void {
   }
   connection.pragma('journal_mode = WAL');
   connection.pragma('foreign_keys = ON');
-  if (!settings.connection) connection.pragma(`synchronous = ${settings.synchronous}`);
+  if (settings.connection) return;
+  connection.pragma(`synchronous = ${settings.synchronous}`);
+  connection.pragma(`cache_size = -${CACHE_KIB}`);
 }
 
 function identify(connection: Sqlite.Database, path: string): 'ours' | 'blank' {

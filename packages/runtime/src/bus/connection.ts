@@ -11,8 +11,8 @@ import { Backlog } from './backlog.ts';
 import type { Batch } from './frames.ts';
 import { type PeerRecord, readPeer } from './peer-record.ts';
 import type { Site } from './site.ts';
+import { FIRST_TAKE, nextTake } from './take-size.ts';
 
-const TAKE_LIMIT = 64;
 export const RETRY_MS = 500;
 const ORPHAN_MS = 5000;
 
@@ -48,6 +48,7 @@ export class Connection {
   readonly #waiting = new Queue<{ frame: Uint8Array; receipt?: unknown }>();
   #reader: Reader | undefined;
   #mayHaveMail = true;
+  #takeSize = FIRST_TAKE;
   #opening: Promise<Link> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -158,8 +159,9 @@ export class Connection {
       let empty = false;
       if (this.#waiting.size === 0) {
         this.#mayHaveMail = false;
-        const mail = await this.link.take!(TAKE_LIMIT);
+        const mail = await this.link.take!(this.#takeSize);
         empty = mail.length === 0;
+        if (!empty) this.#takeSize = nextTake(mail);
         this.#mayHaveMail ||= !empty;
         for (const item of mail) this.#waiting.push(item);
       }

@@ -106,6 +106,7 @@ export class Endpoint {
       instance,
       headerStart: headerStart(this.contact),
       maxFrameBytes: site.maxFrameBytes,
+      isDurable: site.capabilities.durable,
       sequence: 0,
     };
     for (const type of ['welcome', 'ready', 'credit', 'closing'] as const) {

@@ -8,7 +8,7 @@ import { entryText } from './entries.ts';
 import { batchId, packBatch, piecesOf } from './frames.ts';
 
 // A batch goes out early at the first pair of limits, so that the receiver can start on it while we
-// fill the next. While a send is under way there is no hurry, and a slow store gains from the second.
+// fill the next. The second holds while a send is under way, and where each frame costs a commit.
 const EAGER = { count: 64, bytes: 64 * 1024 };
 const PATIENT = { count: 1024, bytes: 256 * 1024 };
 
@@ -23,6 +23,7 @@ export interface Origin {
   readonly instance: string;
   readonly headerStart: string;
   readonly maxFrameBytes: number;
+  readonly isDurable: boolean;
   sequence: number;
 }
 
@@ -73,7 +74,7 @@ export class Outbox {
     if (receipt) this.#receipts.push(receipt);
     const blobs = typeof payload === 'string' ? undefined : payload.blobs;
     if (blobs) for (const blob of blobs) this.#bytes += blob.length;
-    const limit = this.#sending ? PATIENT : EAGER;
+    const limit = this.#sending || this.#origin.isDurable ? PATIENT : EAGER;
     const full = this.#count >= limit.count || this.#bytes >= limit.bytes;
     // Blobs are views of the caller's memory. Sealing copies them; if they have to wait, we must.
     if (blobs) for (const blob of blobs) this.#blobs.push(full ? blob : Buffer.from(blob));

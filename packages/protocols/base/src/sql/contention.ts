@@ -1,6 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { backoff } from '../network/timing.ts';
 
+// Most locks are held for far less than the shortest timer.
+const QUICK_TRIES = 8;
 const MAX_PAUSE_MS = 20;
 
 /** Runs a statement again for as long as it loses to other people's locks. */
@@ -16,6 +18,6 @@ export async function untilUncontended<T>(
     } catch (error) {
       if (!isContention(error)) throw error;
     }
-    await sleep(backoff(tries, MAX_PAUSE_MS));
+    await (tries < QUICK_TRIES ? nextTurn() : sleep(backoff(tries - QUICK_TRIES, MAX_PAUSE_MS)));
   }
 }
