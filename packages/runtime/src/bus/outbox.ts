@@ -7,9 +7,11 @@ import { Queue } from '../platform/queue.ts';
 import { entryText } from './entries.ts';
 import { batchId, packBatch, piecesOf } from './frames.ts';
 
-// A batch goes out early at the first pair of limits, so that the receiver can start on it while we
-// fill the next. The second holds while a send is under way, and where each frame costs a commit.
+// A batch goes out early, so that the receiver can start on it while we
+// fill the next. It is larger where each frame costs a commit. While a send is under way there is no
+// hurry, and a slow store gains from the last pair.
 const EAGER = { count: 64, bytes: 64 * 1024 };
+const DURABLE = { count: 128, bytes: 64 * 1024 };
 const PATIENT = { count: 1024, bytes: 256 * 1024 };
 
 /** Learns whether the bus has taken an entry. */
@@ -74,7 +76,7 @@ export class Outbox {
     if (receipt) this.#receipts.push(receipt);
     const blobs = typeof payload === 'string' ? undefined : payload.blobs;
     if (blobs) for (const blob of blobs) this.#bytes += blob.length;
-    const limit = this.#sending || this.#origin.isDurable ? PATIENT : EAGER;
+    const limit = this.#sending ? PATIENT : this.#origin.isDurable ? DURABLE : EAGER;
     const full = this.#count >= limit.count || this.#bytes >= limit.bytes;
     // Blobs are views of the caller's memory. Sealing copies them; if they have to wait, we must.
     if (blobs) for (const blob of blobs) this.#blobs.push(full ? blob : Buffer.from(blob));

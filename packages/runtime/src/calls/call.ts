@@ -52,6 +52,7 @@ export class Call implements Outgoing {
   turn: object | undefined = undefined;
   #deadline = Infinity;
   #cycle: string | undefined = undefined;
+  #probes = 0;
   #trace: object | undefined = undefined;
   readonly #resolve: (value: unknown) => void;
   readonly #reject: (error: unknown) => void;
@@ -146,7 +147,9 @@ export class Call implements Outgoing {
 
   onDue(now: number): void {
     if (now < this.#deadline) {
-      this.due = this.#deadline;
+      // A probe is lost if the call has not arrived yet, so more follow, ever more rarely.
+      const again = this.#cycle ? Infinity : now + PROBE_AFTER_MS * 2 ** this.#probes++;
+      this.due = Math.min(again, this.#deadline);
       return this.target.requests.waits?.probe(this);
     }
     const cycle = this.#cycle ? `. These wait for each other: ${this.#cycle}` : '';

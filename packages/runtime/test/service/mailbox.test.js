@@ -132,6 +132,13 @@ inEach(PLACEMENTS, 'the mailbox', (stage) => {
     );
   });
 
+  it('names a cycle whose last call was slow to leave', async () => {
+    const self = await stage.start(Probe, { name: 'self' });
+    await self.cast.relayThenBlock('self', 600);
+    await eventually(() => stage.log().includes('self.relayThenBlock → self.echo'));
+    await self.kill();
+  });
+
   it('sees no cycle in a call that is only slow', async () => {
     const a = await stage.start(Probe, { exposeErrorDetails: true });
     const b = await stage.start(Probe);

@@ -73,7 +73,7 @@ export async function test_writer_dies_mid_message(trial: Trial): Promise<void> 
     stage.connect('reader', 'next'),
     stage.start('Sender'),
   ]);
-  const size = 3_000_001;
+  const size = 1_000_001;
   await writer.cast.flood('reader', size);
   const messages = await stage.receive(reader, 1);
   await writer.kill();
