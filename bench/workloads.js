@@ -177,7 +177,7 @@ export const workloads = [
   calls(
     'sql-256',
     'Through a database, 256 in flight, beside a loop of inserts',
-    { inFlight: 256 },
+    { inFlight: 256, warmUpMs: 3000, rounds: 9 },
     databases.flatMap((name) => [`ipcm-${name}`, { of: `${name}-inserts`, inFlight: 1 }]),
   ),
   {
@@ -198,9 +198,9 @@ export const workloads = [
     long: true,
     rounds: 3,
     // Long enough to hold a renewal of a lease.
-    roundMs: 4000,
-    // V8 tidies the heap once, some eight seconds after a start.
-    warmUpMs: 10_000,
+    roundMs: 5000,
+    // V8 tidies the heap up to three times after a start, some eight seconds apart.
+    warmUpMs: 26_000,
     contenders: ['ipcm-process', 'fork-json', 'ipcm-thread', ...protocols],
   },
 ];
