@@ -20,13 +20,10 @@ const GROUPS = {
   servers: { files: [`packages/protocols/@(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
   runtime: { files: runtime('!(placement|platform|supervision)') },
   testkit: {
-    files: [
-      'packages/testkit/test/**/*.test.js',
-      `examples/**/test/${OTHER_THAN_CONFORMANCE}`,
-      'test/docs/*.test.js',
-    ],
+    files: ['packages/testkit/test/**/*.test.js', `examples/**/test/${OTHER_THAN_CONFORMANCE}`],
   },
   protocols: { files: [`packages/protocols/!(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
+  docs: { files: ['test/docs/*.test.js'], extra: true },
   tsx: {
     files: runtime('calls', 'service', 'placement', 'workers'),
     flags: ['--import=tsx', '--conditions=typescript'],
