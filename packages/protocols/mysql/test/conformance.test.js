@@ -1,7 +1,7 @@
 import mysql from '@ipcm/protocol-mysql';
 import { describeProtocol } from '@ipcm/testkit';
-import { describeWithServer } from '../../../../test/servers/index.js';
+import { describeWithServer, suiteOn } from '../../../../test/servers/index.js';
 
 describeWithServer('mysql on a server', 'mysql', { shareable: true }, (server) => {
-  describeProtocol(mysql, { route: () => server.url });
+  describeProtocol(mysql, suiteOn(server));
 });

@@ -1,9 +1,9 @@
 import nats from '@ipcm/protocol-nats';
 import { describeProtocol } from '@ipcm/testkit';
-import { describeWithServer } from '../../../../test/servers/index.js';
+import { describeWithServer, suiteOn } from '../../../../test/servers/index.js';
 
 describeWithServer('nats on a server', 'nats', { shareable: true }, (server) => {
-  describe('core', () => describeProtocol(nats, { route: () => server.url }));
+  describe('core', () => describeProtocol(nats, suiteOn(server)));
   describe('durable', () =>
-    describeProtocol(nats, { route: () => server.url, options: { durable: true } }));
+    describeProtocol(nats, { ...suiteOn(server), options: { durable: true } }));
 });

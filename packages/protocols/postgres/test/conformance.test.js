@@ -1,7 +1,7 @@
 import postgres from '@ipcm/protocol-postgres';
 import { describeProtocol } from '@ipcm/testkit';
-import { describeWithServer } from '../../../../test/servers/index.js';
+import { describeWithServer, suiteOn } from '../../../../test/servers/index.js';
 
 describeWithServer('postgres on a server', 'postgres', { shareable: true }, (server) => {
-  describeProtocol(postgres, { route: () => server.url });
+  describeProtocol(postgres, suiteOn(server));
 });

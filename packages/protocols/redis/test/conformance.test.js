@@ -1,7 +1,7 @@
 import redis from '@ipcm/protocol-redis';
 import { describeProtocol } from '@ipcm/testkit';
-import { describeWithServer } from '../../../../test/servers/index.js';
+import { describeWithServer, suiteOn } from '../../../../test/servers/index.js';
 
 describeWithServer('redis on a server', 'redis', { shareable: true }, (server) => {
-  describeProtocol(redis, { route: () => server.url });
+  describeProtocol(redis, suiteOn(server));
 });
