@@ -46,6 +46,6 @@ export function busFile(root, holder, presence) {
     }
   }
 
-  const change = (topic, edit) => (queue = queue.catch(() => {}).then(() => apply(topic, edit)));
-  return { read, change };
+  const inTurn = (work) => (queue = queue.catch(() => {}).then(work));
+  return { read, inTurn, change: (topic, edit) => inTurn(() => apply(topic, edit)) };
 }

@@ -12,8 +12,7 @@ async function connect(place, { address, holder, record }, inbox) {
   const presence = new Presence(root);
   const file = busFile(root, holder, presence);
   const isLive = async (peer) => peer !== undefined && (await presence.isAlive(peer.holder));
-  let known = new Set();
-  let watcher, due;
+  let watcher, due, known;
   const warn = (error) => watcher && inbox.warn(error);
 
   async function catchUp() {
@@ -31,12 +30,14 @@ async function connect(place, { address, holder, record }, inbox) {
     if (watcher) inbox.peersChanged(address);
   }
 
-  // One reading serves a burst of events, which could otherwise come faster than they are read.
-  const onChange = () => (due ??= setImmediate(() => watcher && refresh().catch(warn)));
+  // One reading serves a burst of events. It waits for our own changes, because an event comes just
+  // as the lock is freed, and whoever is reading then misses every chance to take it.
+  const onChange = () => (due ??= file.inTurn(() => setImmediate(readAgain)));
+  const readAgain = () => watcher && refresh().catch(warn);
   async function refresh() {
     due = undefined;
     const peers = [...file.read().peers];
-    const newcomers = peers.filter(([, peer]) => !known.has(peer.holder));
+    const newcomers = peers.filter(([, peer]) => !known?.has(peer.holder));
     known = new Set(peers.map(([, peer]) => peer.holder));
     await Promise.all([catchUp(), ...newcomers.map(([name, peer]) => follow(name, peer.holder))]);
   }
