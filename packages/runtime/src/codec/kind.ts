@@ -28,7 +28,7 @@ export interface Parts {
 export class Refusal extends Error {
   readonly advice: string;
 
-  constructor(reason: string, advice = '') {
+  constructor(reason: string, advice: string) {
     super(reason);
     this.advice = advice;
   }

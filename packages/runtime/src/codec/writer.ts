@@ -45,7 +45,7 @@ export class Writer {
       const path = this.#root + this.visits.map(stepOf).join('');
       if (!(error instanceof Refusal)) throw couldNotEncode(path, error);
       const message = `${path} ${error.message}, which cannot be sent. ${error.advice}`;
-      throw new IpcmError('ERR_IPCM_UNSERIALIZABLE', message.trimEnd());
+      throw new IpcmError('ERR_IPCM_UNSERIALIZABLE', message);
     }
   }
 
@@ -67,8 +67,13 @@ export class Writer {
         return this.append(UNDEFINED_TEXT);
       case 'object':
         return value === null ? this.append('null') : this.#object(value);
+      case 'function':
+        throw new Refusal(
+          'is a function',
+          'Send data, and make the function a method of a service.',
+        );
       default:
-        throw new Refusal(`is a ${typeof value}`);
+        throw new Refusal('is a symbol', 'Send a string in its place.');
     }
   }
 
@@ -91,7 +96,7 @@ export class Writer {
   protected checkSymbolKeys(value: object): void {
     for (const key of Object.getOwnPropertySymbols(value)) {
       if (!Object.prototype.propertyIsEnumerable.call(value, key)) continue;
-      throw new Refusal(`has the symbol key ${String(key)}`);
+      throw new Refusal(`has the symbol key ${String(key)}`, 'Use a string as the key.');
     }
   }
 

@@ -247,6 +247,7 @@ describe('Codec', () => {
         const error = errorOf(() => codec.encode([value], 'args'));
         expect(error.code).to.equal('ERR_IPCM_UNSERIALIZABLE');
         expect(error.message.slice(0, message.length)).to.equal(message);
+        expect(error.message, 'says how to mend it').not.to.match(/cannot be sent\.\s*$/);
       });
     }
   });
