@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, readlinkSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readlinkSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -20,6 +20,12 @@ const spawnHost = (label = '') =>
     stdio: ['pipe', 'pipe', 'inherit'],
   });
 
+function folderFor(later) {
+  const folder = mkdtempSync(join(tmpdir(), 'host-'));
+  later(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  return folder;
+}
+
 function stageFor({ protocol, server, options, later }) {
   async function openBus(extra) {
     const settings = {
@@ -33,8 +39,8 @@ function stageFor({ protocol, server, options, later }) {
     return { bus, settings };
   }
 
-  async function startLedger(bus) {
-    const ledger = await start(Ledger, { bus, name: 'ledger' });
+  async function startLedger(bus, options) {
+    const ledger = await start(Ledger, { bus, name: 'ledger', ...options });
     later(() => ledger.stop());
     return ledger;
   }
@@ -47,8 +53,7 @@ function stageFor({ protocol, server, options, later }) {
 
   function adopt(child) {
     // The program is killed, and cannot remove its own files.
-    const folder = mkdtempSync(join(tmpdir(), 'host-'));
-    later(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+    const folder = folderFor(later);
     const closed = once(child, 'close');
     later(() => (child.kill('SIGKILL'), closed));
     return async (bus, service) => {
@@ -164,6 +169,21 @@ export function servicesInTrouble(context) {
       expect(await ledger.call.numbers()).to.eql([7]);
     });
   }
+
+  it('fails the open calls of a caller that blocks past the lease, and serves it again', async () => {
+    const { bus } = await openBus({ leaseMs: 1000 });
+    const ledger = await startLedger(bus, { mailboxLimit: 4 });
+    const witness = join(folderFor(later), 'given-up');
+    const refusal = rejectionOf(ledger.with({ timeout: 0 }).call.touchWhenAborted(witness));
+    await ledger.call.echo();
+    const blocker = new Int32Array(new SharedArrayBuffer(4));
+    for (let tries = 0; tries < 1500 && !existsSync(witness); tries++)
+      Atomics.wait(blocker, 0, 0, 20);
+    expect(await refusal).to.have.property('code', 'ERR_IPCM_PEER_GONE');
+    await until(() => ledger.call.echo(true).catch(() => false));
+    const numbers = Array.from({ length: 20 }, (_, number) => number);
+    expect(await Promise.all(numbers.map((number) => ledger.call.echo(number)))).to.eql(numbers);
+  });
 
   it('stops a service and its bus while the server is out of reach', async () => {
     const { settings } = await openBus();

@@ -21,10 +21,12 @@ export const LEAVING_PATIENCE_MS = 3000;
 
 export interface ConnectionEvents {
   peersChanged(address?: string): void;
+  /** It was given up for dead and is back, without what was sent to it meanwhile. */
+  revived(): void;
   lost(error: Error): void;
 }
 
-const DEAF: ConnectionEvents = { peersChanged() {}, lost() {} };
+const DEAF: ConnectionEvents = { peersChanged() {}, revived() {}, lost() {} };
 
 /** Takes the batches of a connection, at its own pace. */
 export interface Reader {
@@ -144,7 +146,10 @@ export class Connection {
       },
       wake: () => this.#wake(),
       peersChanged: (address) => this.#events.peersChanged(address),
-      warn: (error) => warn(error.message),
+      warn: (error) => {
+        warn(error.message);
+        if (hasCode(error, 'ERR_IPCM_PEER_GONE')) this.#events.revived();
+      },
       lost: (error) => this.#closing ?? this.#events.lost(error),
     };
   }

@@ -58,6 +58,7 @@ export class Endpoint {
   onWork: (entry: Work, sender: Sender, ticket?: Ticket) => void = () => {};
   onAnswer: (entry: Answer) => void = () => {};
   onSessionEnd: (session: Session, refusal: Refusal) => void = () => {};
+  onRevived: () => void = () => {};
   /** Called once, when the endpoint closes or its link is lost. */
   readonly onEnd = new Set<(refusal: Refusal) => void>();
   #record: PeerRecord;
@@ -73,6 +74,10 @@ export class Endpoint {
   readonly #noticeHandlers = new Map<string, (notice: never, sender: Sender) => void>();
   readonly #joined = deferred();
   readonly #onLost = (error: unknown): void => this.#end(failureOf(error));
+  readonly #onRevived = (): void => {
+    for (const session of [...this.sessions.values()]) session.abandon();
+    this.onRevived();
+  };
   #lastId = 0;
   #closing: Promise<void> | undefined;
 
@@ -97,6 +102,7 @@ export class Endpoint {
     this.contact = { instance, at, name };
     this.own = new Connection(site, at, {
       peersChanged: (address) => this.roster.changed(address),
+      revived: this.#onRevived,
       lost: this.#onLost,
     });
     this.front = privately ? undefined : this.own;
@@ -112,6 +118,7 @@ export class Endpoint {
     for (const type of ['welcome', 'ready', 'credit', 'closing'] as const) {
       this.onNotice(type, (notice) => this.sessions.get(notice.session)?.hear(notice));
     }
+    this.onNotice('dismissed', ({ session }) => this.sessions.get(session)?.abandon());
   }
 
   async join(): Promise<this> {
@@ -139,6 +146,7 @@ export class Endpoint {
     const record = { ...this.#record, slot };
     const front = new Connection(this.site, addressOf(this.name, slot), {
       peersChanged() {},
+      revived: this.#onRevived,
       lost: this.#onLost,
     });
     await front.open(record, record.kept === true);

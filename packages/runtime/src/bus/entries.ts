@@ -95,6 +95,7 @@ export type Notice =
   | { type: 'credit'; session: number; count: number; weight: number }
   | { type: 'closing'; session: number; final: boolean; reason: ExitReason }
   | { type: 'done'; session: number }
+  | { type: 'dismissed'; session: number }
   // About one request.
   | { type: 'cancel'; session: number; id: number; timedOut: boolean }
   | { type: 'pull'; id: number; count: number }

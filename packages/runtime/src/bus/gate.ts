@@ -39,6 +39,7 @@ export class Gate {
     endpoint.onNotice('done', ({ session }, sender) =>
       this.#dismiss(this.guestOf(sender, session)),
     );
+    endpoint.onRevived = () => this.#dismissAll();
   }
 
   guestOf({ instance }: Sender, session: number): Guest | undefined {
@@ -82,6 +83,13 @@ export class Gate {
       const { final, reason } = this.#closing;
       return endpoint.notify(sender, { type: 'closing', session, final, reason });
     }
+    // A sender repeats its greeting until it hears that we are ready.
+    if (!this.guestOf(sender, session)) this.#enrol(sender, session);
+    endpoint.notify(sender, { type: 'welcome', session, terms: this.#terms });
+    if (this.#ready) endpoint.notify(sender, { type: 'ready', session });
+  }
+
+  #enrol(sender: Sender, session: number): void {
     const gone = (): void => {
       this.#dismiss(guest);
       this.#onLeave(sender);
@@ -92,11 +100,18 @@ export class Gate {
       count: 0,
       weight: 0,
       lastId: 0,
-      unwatch: endpoint.roster.watch(sender, { gone }),
+      unwatch: this.#endpoint.roster.watch(sender, { gone }),
     };
     this.#guests.set(`${sender.instance} ${session}`, guest);
-    endpoint.notify(sender, { type: 'welcome', session, terms: this.#terms });
-    if (this.#ready) endpoint.notify(sender, { type: 'ready', session });
+  }
+
+  // Some senders have given us up, and the others may wait for the credit of work that was lost.
+  #dismissAll(): void {
+    for (const guest of [...this.#guests.values()]) {
+      this.#endpoint.notify(guest.sender, { type: 'dismissed', session: guest.session });
+      this.#dismiss(guest);
+      this.#onLeave(guest.sender);
+    }
   }
 
   #dismiss(guest: Guest | undefined): void {

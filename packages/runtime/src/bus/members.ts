@@ -8,6 +8,10 @@ import { reservationsOf } from './reservations.ts';
 import { Session } from './session.ts';
 
 const POLL_MS = { min: 5, max: 200 };
+const OUT_OF_TOUCH: Refusal = {
+  code: 'ERR_IPCM_PEER_GONE',
+  why: 'the service or this caller was taken for dead for a while',
+};
 
 /** One slot of a name. */
 export interface Member {
@@ -155,6 +159,11 @@ export class Members {
     this.#pollMs = 0;
     return new Session(this.#endpoint, peer, {
       changed: () => this.#changed(),
+      abandoned: (session) => {
+        member.session = this.#greet(member, session.peer);
+        this.#endpoint.onSessionEnd(session, OUT_OF_TOUCH);
+        this.#changed();
+      },
       gone: (session, exit) => {
         this.lastExit =
           exit ??

@@ -1,3 +1,4 @@
+import { real, type Timer } from '../platform/clock.ts';
 import type { Exit, ExitReason } from '../platform/exit.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { NoticeOf } from './entries.ts';
@@ -6,9 +7,13 @@ import type { KnownPeer } from './peer-record.ts';
 /** How many KiB of one sender's messages a mailbox holds, whatever their count. */
 export const WEIGHT_LIMIT = 16 * 1024;
 
+const GREETING_PAUSE_MS = { first: 1000, max: 8000 };
+
 export interface SessionEvents {
   changed(): void;
   gone(session: Session, exit: Exit | undefined): void;
+  /** The instance may well be there, but what was sent in this session may be lost. */
+  abandoned(session: Session): void;
 }
 
 /**
@@ -35,6 +40,7 @@ export class Session {
   readonly #events: SessionEvents;
   readonly #unwatch: () => void;
   readonly #weightless: string;
+  #nextGreeting: Timer | undefined;
 
   constructor(endpoint: Endpoint, peer: KnownPeer, events: SessionEvents) {
     this.id = endpoint.nextId();
@@ -47,11 +53,12 @@ export class Session {
     this.#unwatch = endpoint.roster.watch(peer, {
       failing: () => this.fail(),
       gone: (exit) => {
+        real.clearTimeout(this.#nextGreeting);
         endpoint.sessions.delete(this.id);
         events.gone(this, exit);
       },
     });
-    if (peer.service) endpoint.notify(peer, { type: 'hello', session: this.id });
+    if (peer.service) this.#greet(GREETING_PAUSE_MS.first);
   }
 
   get isFull(): boolean {
@@ -91,8 +98,24 @@ export class Session {
 
   close(): void {
     if (this.peer.service && (this.phase === 'open' || this.phase === 'greeting')) this.#sayDone();
+    real.clearTimeout(this.#nextGreeting);
     this.#endpoint.sessions.delete(this.id);
     this.#unwatch();
+  }
+
+  /** Makes way for a new session, because one side was taken for dead and the two no longer agree. */
+  abandon(): void {
+    if (this.phase !== 'open' || !this.peer.service) return;
+    this.close();
+    this.#events.abandoned(this);
+  }
+
+  // A greeting or its answer is lost if it meets a peer in the moment that it is taken for dead.
+  #greet(pauseMs: number): void {
+    if (this.ready || this.phase === 'leaving' || this.phase === 'stopping') return;
+    this.#endpoint.notify(this.peer, { type: 'hello', session: this.id });
+    const again = (): void => this.#greet(Math.min(pauseMs * 2, GREETING_PAUSE_MS.max));
+    this.#nextGreeting = real.setTimeout(again, pauseMs).unref();
   }
 
   // By the way that the work went, so that it arrives after the last of it.

@@ -112,6 +112,30 @@ describe('attach on a protocol that is late to report a departure', () => {
   });
 });
 
+describe('attach on a protocol that can lose a frame', () => {
+  const stage = useStage();
+
+  it('greets again when its greeting was lost', async () => {
+    let greetings = 0;
+    const isLost = (frame) => Buffer.from(frame).includes('"hello"') && ++greetings === 1;
+    const forgetful = {
+      ...unixSocket,
+      async connect(...claim) {
+        const link = await unixSocket.connect(...claim);
+        const send = link.send.bind(link);
+        return Object.assign(link, {
+          send: (to, frame) => (isLost(frame) ? undefined : send(to, frame)),
+        });
+      },
+    };
+    const route = stage.path('bus');
+    const owner = await stage.start(Probe, { route });
+    const handle = await attach(await stage.bus({ protocol: forgetful, route }), owner.name);
+    expect(await handle.call.echo('heard')).to.equal('heard');
+    expect(greetings).to.be.above(1);
+  });
+});
+
 inEach(ISOLATED, 'attach across restarts', (stage) => {
   it('follows restarts and can ask for a reload', async () => {
     const owner = await stage.start(Probe, { restart: 'transient' });

@@ -1,4 +1,4 @@
-import { readlinkSync } from 'node:fs';
+import { readlinkSync, writeFileSync } from 'node:fs';
 import { Service } from '@ipcm/runtime';
 
 export class Ledger extends Service {
@@ -32,6 +32,11 @@ export class Ledger extends Service {
   /** Blocks the event loop until someone sends SIGCONT. */
   freeze() {
     process.kill(process.pid, 'SIGSTOP');
+  }
+
+  touchWhenAborted(path) {
+    this.ctx.request.signal.addEventListener('abort', () => writeFileSync(path, ''));
+    this.never();
   }
 
   never() {
