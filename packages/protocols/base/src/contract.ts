@@ -91,11 +91,14 @@ export interface Inbox {
    * out if it is not known. A call too many does no harm.
    */
   peersChanged(address?: string): void;
-  /**
-   * Reports trouble that the link has survived. The code `ERR_IPCM_PEER_GONE` says that it was given up
-   * for dead and is back, so the runtime fails the calls that were open, to it and from it.
-   */
+  /** Reports trouble that the link has survived. */
   warn(error: Error): void;
+  /**
+   * Says that the link was given up for dead and holds its address again, so the runtime fails the
+   * calls that were open, to it and from it. Where this is missing, `warn` with the code
+   * `ERR_IPCM_PEER_GONE` says the same.
+   */
+  revived?(): void;
   /** Reports that the link cannot go on, as when its lease has passed to another holder. */
   lost(error: Error): void;
 }

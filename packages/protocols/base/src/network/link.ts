@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Claim, Inbox, Link, Mail, PeerEntry } from '../contract.ts';
-import { noSuchPeer } from '../errors.ts';
+import { IpcmError, noSuchPeer } from '../errors.ts';
 import { Cursor } from './cursor.ts';
 import { Lookout } from './lookout.ts';
 import { Membership } from './membership.ts';
@@ -36,6 +36,13 @@ export class StoreLink {
       changed: (address) => this.#lookout.look(address),
       reconcile: (store) => this.#cursor.reconcile((afterId) => this.#read(store, afterId)),
       warn: (error) => inbox.warn(error),
+      revived: (news) => {
+        // To an inbox without the method, the code of the warning says it.
+        inbox.warn(
+          new IpcmError(inbox.revived ? 'ERR_IPCM_UNREACHABLE' : 'ERR_IPCM_PEER_GONE', news),
+        );
+        inbox.revived?.();
+      },
       lost: (error) => {
         this.#stopLooking();
         inbox.lost(error);

@@ -15,6 +15,8 @@ const DEATH_NOTICE_MS = 250;
 const CLOSE_TIMEOUT_MS = 3000;
 
 export interface Member extends Listeners, Pick<Inbox, 'warn' | 'lost'> {
+  /** The address was given up for dead, and is this link's again. */
+  revived(news: string): void;
   /** The store may have lost recent writes. No other work runs until this is done. */
   reconcile(store: Store): Promise<void>;
 }
@@ -185,9 +187,8 @@ export class Membership {
       const news = restarted
         ? `${label} no longer held the address ${address} after its restart.`
         : `The address ${address} was given up for dead, after a silence of ${leaseMs} ms or a broken connection.`;
-      this.report(
-        new IpcmError('ERR_IPCM_PEER_GONE', `${news} It is back, but may have missed messages.`),
-      );
+      if (this.#phase === 'joined')
+        this.#member.revived(`${news} It is back, but may have missed messages.`);
     }
     if (this.#store === 'suspect') await this.#member.reconcile(store);
     this.#store = 'trusted';
