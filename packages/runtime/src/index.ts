@@ -3,20 +3,20 @@
 
 export { type Capabilities, type ErrorCode, IpcmError, type Protocol } from '@ipcm/protocol-base';
 
-export type { Bus, BusEvents } from './bus/bus.ts';
-export type { Client, ClientEvents } from './bus/client.ts';
-export { type BusOrInfo, connect, localClients, reconnect } from './bus/connect.ts';
-export type { DeadLetter } from './bus/dead-letter-office.ts';
-export type { BusInspection, Inspection, RunningHandler } from './bus/inspection.ts';
-export type { Message } from './bus/message.ts';
-export type { PeerDelta } from './bus/peer-changes.ts';
+export type { Bus, BusEvents } from './bus/api/bus.ts';
+export type { Client, ClientEvents } from './bus/api/client.ts';
+export { type BusOrInfo, connect, localClients, reconnect } from './bus/api/connect.ts';
+export type { DeadLetter } from './bus/api/dead-letters.ts';
+export type { BusInspection, Inspection, RunningHandler } from './bus/control/inspection.ts';
+export type { Message } from './bus/api/message.ts';
+export type { PeerDelta } from './bus/names/peer-changes.ts';
 export { type ProtocolChoice, setDefaultProtocol, viable } from './bus/protocols.ts';
-export type { Credentials } from './bus/site.ts';
-export { type BusOptions, spawnBus } from './bus/spawn-bus.ts';
+export type { Credentials } from './bus/bus-context.ts';
+export { type BusOptions, spawnBus } from './bus/api/spawn-bus.ts';
 export type { Stats } from './bus/statistics.ts';
 
 export { attach, type AttachOptions } from './calls/attach.ts';
-export type { HandleEvents } from './calls/contact-point.ts';
+export type { HandleEvents } from './calls/handle-state.ts';
 export type { Handle, Peer } from './calls/handle.ts';
 export type { RequestResponse } from './calls/responses.ts';
 export type { CallSettings, UnknownService } from './calls/types.ts';
@@ -31,7 +31,7 @@ export { isMain } from './platform/modules.ts';
 
 export type { ServiceContext } from './service/context.ts';
 export type { Activity, Callbacks, HookLists, ServiceHooks } from './service/hooks.ts';
-export type { Pool, PoolOptions, ServiceWorker, WorkerOptions } from './service/offspring.ts';
+export type { Pool, PoolOptions, ServiceWorker, WorkerOptions } from './service/starter-types.ts';
 export type { DeferredReply, RequestContext } from './service/request.ts';
 export { Service, type ServiceClass } from './service/service.ts';
 export type {
@@ -50,4 +50,4 @@ export type {
 } from './service/tree-types.ts';
 
 export { child, start, supervise, supervisor } from './supervision/api.ts';
-export type { StartOptions } from './supervision/blueprint.ts';
+export type { StartOptions } from './supervision/service-config.ts';

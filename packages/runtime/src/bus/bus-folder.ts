@@ -11,7 +11,7 @@ export const FOLDER_PREFIX = 'ipcm-';
  */
 export class BusFolder {
   readonly path: string;
-  #heirs = 0;
+  #retainers = 0;
 
   constructor(
     path = mkdtempSync(resolve(process.getBuiltinModule('node:os').tmpdir(), FOLDER_PREFIX)),
@@ -21,8 +21,8 @@ export class BusFolder {
   }
 
   /** Whether a process that may outlive us still needs the bus. */
-  get hasHeirs(): boolean {
-    return this.#heirs > 0;
+  get isRetained(): boolean {
+    return this.#retainers > 0;
   }
 
   publish(info: string): void {
@@ -30,9 +30,9 @@ export class BusFolder {
   }
 
   /** Leaves the folder to another process. Gives the function that takes it back. */
-  addHeir(): () => void {
-    if (this.#heirs++ === 0) void dropLeftover(`d${this.path}`);
-    return () => void (--this.#heirs === 0 && addLeftover(`d${this.path}`));
+  retain(): () => void {
+    if (this.#retainers++ === 0) void dropLeftover(`d${this.path}`);
+    return () => void (--this.#retainers === 0 && addLeftover(`d${this.path}`));
   }
 
   removeNow(): void {

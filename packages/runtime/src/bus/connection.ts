@@ -6,12 +6,12 @@ import { uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { Queue } from '../platform/queue.ts';
 import { printable, summaryOf, warn } from '../platform/report.ts';
-import { Assembler } from './assembler.ts';
-import { Backlog } from './backlog.ts';
-import type { Batch } from './frames.ts';
-import { type PeerRecord, readPeer } from './peer-record.ts';
-import type { Site } from './site.ts';
-import { FIRST_TAKE, nextTake } from './take-size.ts';
+import { Assembler } from './wire/assembler.ts';
+import { Backlog } from './stored/backlog.ts';
+import type { Batch } from './wire/frames.ts';
+import { type PeerRecord, readPeer } from './names/peer-record.ts';
+import type { BusContext } from './bus-context.ts';
+import { FIRST_TAKE, nextTake } from './stored/take-size.ts';
 
 export const RETRY_MS = 500;
 const ORPHAN_MS = 5000;
@@ -45,7 +45,7 @@ export class Connection {
   backlog: Backlog | undefined;
   readonly address: string;
   readonly assembler: Assembler;
-  readonly #site: Site;
+  readonly #bus: BusContext;
   readonly #events: ConnectionEvents;
   readonly #waiting = new Queue<{ frame: Uint8Array; receipt?: unknown }>();
   #reader: Reader | undefined;
@@ -54,18 +54,18 @@ export class Connection {
   #opening: Promise<Link> | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(site: Site, address: string, events: ConnectionEvents = DEAF) {
-    this.#site = site;
+  constructor(bus: BusContext, address: string, events: ConnectionEvents = DEAF) {
+    this.#bus = bus;
     this.address = address;
     this.#events = events;
-    const mayRepeat = site.capabilities.scope === 'network';
-    this.assembler = new Assembler(site.maxMessageBytes, mayRepeat, (receipts) =>
+    const mayRepeat = bus.capabilities.scope === 'network';
+    this.assembler = new Assembler(bus.maxMessageBytes, mayRepeat, (receipts) =>
       this.backlog?.discard(receipts),
     );
   }
 
   async open(record: PeerRecord, keep: boolean): Promise<this> {
-    const { protocol, place } = this.#site;
+    const { protocol, place } = this.#bus;
     const claim = {
       address: this.address,
       holder: uniqueId(),

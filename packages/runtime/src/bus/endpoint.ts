@@ -16,18 +16,23 @@ import {
   type NoticeOf,
   outlivesReceiver,
   type Work,
-} from './entries.ts';
-import { type Batch, headerStart, type Sender, unpack } from './frames.ts';
-import { addressOf, privateAddressOf } from './names.ts';
-import { type Origin, Outbox } from './outbox.ts';
-import { PacedReader, type Pacing, type Ticket } from './paced-reader.ts';
-import { type Contact, type KnownPeer, type PeerRecord, RECORD_VERSION } from './peer-record.ts';
+} from './wire/entries.ts';
+import { type Batch, headerStart, type Sender, unpack } from './wire/frames.ts';
+import { addressOf, privateAddressOf } from './names/addresses.ts';
+import { type Origin, Outbox } from './wire/outbox.ts';
+import { MailReader, type Pacing, type StoredMessage } from './stored/mail-reader.ts';
+import {
+  type Contact,
+  type KnownPeer,
+  type PeerRecord,
+  RECORD_VERSION,
+} from './names/peer-record.ts';
 import { CLOSED, errorOf, failureOf, type Refusal } from './refusal.ts';
-import { Roster } from './roster.ts';
-import { Route } from './route.ts';
-import type { Session } from './session.ts';
-import type { Site } from './site.ts';
-import { Tally } from './statistics.ts';
+import { Roster } from './names/roster.ts';
+import { Route } from './sessions/route.ts';
+import type { Session } from './sessions/session.ts';
+import type { BusContext } from './bus-context.ts';
+import { MessageCounts } from './statistics.ts';
 
 const FLUSH_LIMIT_MS = 5000;
 
@@ -43,11 +48,11 @@ export type Identity = Pick<PeerRecord, 'name' | 'hidden' | 'kept' | 'keeper' | 
  * read at its own pace, which must not hold up replies, or when the name is claimed only later.
  */
 export class Endpoint {
-  readonly site: Site;
+  readonly bus: BusContext;
   readonly name: string;
   readonly contact: Sender;
   readonly roster: Roster;
-  readonly tally = new Tally();
+  readonly counts = new MessageCounts();
   readonly sessions = new Map<number, Session>();
   readonly routes = new Set<Route>();
   /** The link that sends, and the link that holds the name. */
@@ -55,7 +60,7 @@ export class Endpoint {
   front: Connection | undefined;
   /** Set once this endpoint can do nothing more. */
   refusal: Refusal | undefined;
-  onWork: (entry: Work, sender: Sender, ticket?: Ticket) => void = () => {};
+  onWork: (entry: Work, sender: Sender, ticket?: StoredMessage) => void = () => {};
   onAnswer: (entry: Answer) => void = () => {};
   onSessionEnd: (session: Session, refusal: Refusal) => void = () => {};
   onRevived: () => void = () => {};
@@ -85,7 +90,7 @@ export class Endpoint {
    * It can be handed work before `join`, which then waits. With `privately`, the name is not claimed
    * until `claim`. Nothing is read until `listen`.
    */
-  constructor(site: Site, identity: Identity, privately = false) {
+  constructor(bus: BusContext, identity: Identity, privately = false) {
     const { name, slot = 0, instance = uniqueId() } = identity;
     const at = privately ? privateAddressOf(instance) : addressOf(name, slot);
     this.#record = {
@@ -97,10 +102,10 @@ export class Endpoint {
       pid: process.pid,
       host: hostId(),
     };
-    this.site = site;
+    this.bus = bus;
     this.name = name;
     this.contact = { instance, at, name };
-    this.own = new Connection(site, at, {
+    this.own = new Connection(bus, at, {
       peersChanged: (address) => this.roster.changed(address),
       revived: this.#onRevived,
       lost: this.#onLost,
@@ -111,8 +116,8 @@ export class Endpoint {
       connection: this.own,
       instance,
       headerStart: headerStart(this.contact),
-      maxFrameBytes: site.maxFrameBytes,
-      isDurable: site.capabilities.durable,
+      maxFrameBytes: bus.maxFrameBytes,
+      isDurable: bus.capabilities.durable,
       sequence: 0,
     };
     for (const type of ['welcome', 'ready', 'credit', 'closing'] as const) {
@@ -144,7 +149,7 @@ export class Endpoint {
 
   async claim(slot: number): Promise<void> {
     const record = { ...this.#record, slot };
-    const front = new Connection(this.site, addressOf(this.name, slot), {
+    const front = new Connection(this.bus, addressOf(this.name, slot), {
       peersChanged() {},
       revived: this.#onRevived,
       lost: this.#onLost,
@@ -168,11 +173,11 @@ export class Endpoint {
   }
 
   /** Reads the name's stored mail, with a ticket for each piece of work. */
-  listenAtPace(pacing: Pick<Pacing, 'countTries' | 'lastFailure'>): PacedReader {
-    const { name, site } = this;
-    const reader = new PacedReader(
+  listenAtPace(pacing: Pick<Pacing, 'countTries' | 'lastFailure'>): MailReader {
+    const { name, bus } = this;
+    const reader = new MailReader(
       this.front!,
-      { name, maxFrameBytes: site.maxFrameBytes, ...pacing },
+      { name, maxFrameBytes: bus.maxFrameBytes, ...pacing },
       this.#dispatch,
     );
     this.front!.start(reader);
@@ -198,7 +203,7 @@ export class Endpoint {
   }
 
   decode([, payload, blobs]: Work | Answer): unknown {
-    return blobs === 0 ? checkDepth(payload) : this.site.codec.decode(payload, blobs);
+    return blobs === 0 ? checkDepth(payload) : this.bus.codec.decode(payload, blobs);
   }
 
   notify(to: Contact, notice: Notice): void {
@@ -237,7 +242,7 @@ export class Endpoint {
   }
 
   writeStats(): Promise<void> {
-    return this.tally.write(this.link, this.name, this.contact.instance);
+    return this.counts.write(this.link, this.name, this.contact.instance);
   }
 
   /** With `keepFor`, the name and its stored mail wait that long for another holder. */
@@ -246,14 +251,14 @@ export class Endpoint {
   }
 
   async #close(keepFor: number): Promise<void> {
-    const { front, own, tally } = this;
+    const { front, own, counts } = this;
     const lost = this.refusal !== undefined;
     front?.stopReading();
     this.#end(CLOSED);
     if (!lost) {
       await this.flushed();
       // The bus may have been removed already, and the counts with it.
-      if (tally.sent.size + tally.read.size > 0)
+      if (counts.sent.size + counts.read.size > 0)
         await settlesWithin(this.writeStats(), FLUSH_LIMIT_MS).catch(() => {});
     }
     this.roster.close();
@@ -286,7 +291,7 @@ export class Endpoint {
     throw nameIsTaken(this.name);
   }
 
-  readonly #dispatch = (entry: Entry, { sender, target }: Batch, ticket?: Ticket): void => {
+  readonly #dispatch = (entry: Entry, { sender, target }: Batch, ticket?: StoredMessage): void => {
     try {
       if (target === this.contact.instance || outlivesReceiver(entry[0])) {
         if (isWork(entry)) return this.onWork(entry, sender, ticket);

@@ -1,30 +1,30 @@
 import { uniqueId } from '../platform/identity.ts';
 import { type Lease, Leases } from '../platform/leases.ts';
 import { Endpoint } from './endpoint.ts';
-import type { Site } from './site.ts';
+import type { BusContext } from './bus-context.ts';
 
-const endpoints = new Leases<Site, Endpoint>((endpoint) => endpoint.close());
+const endpoints = new Leases<BusContext, Endpoint>((endpoint) => endpoint.close());
 
 /** The one endpoint on a bus that this thread's handles share, so that each costs no connection. */
-export function leaseEndpoint(site: Site): Promise<Lease<Endpoint>> {
-  return endpoints.acquire(site, async () => {
+export function leaseEndpoint(bus: BusContext): Promise<Lease<Endpoint>> {
+  return endpoints.acquire(bus, async () => {
     const instance = uniqueId();
-    const endpoint = await new Endpoint(site, {
+    const endpoint = await new Endpoint(bus, {
       name: `caller${instance}`,
       instance,
       hidden: true,
     }).join();
-    endpoint.onEnd.add(({ code }) => code === 'ERR_IPCM_CLOSED' || endpoints.retire(site));
+    endpoint.onEnd.add(({ code }) => code === 'ERR_IPCM_CLOSED' || endpoints.retire(bus));
     endpoint.listen(endpoint.own);
     return endpoint;
   });
 }
 
 export async function withEndpoint<T>(
-  site: Site,
+  bus: BusContext,
   work: (endpoint: Endpoint) => Promise<T>,
 ): Promise<T> {
-  const lease = await leaseEndpoint(site);
+  const lease = await leaseEndpoint(bus);
   try {
     return await work(lease.value);
   } finally {

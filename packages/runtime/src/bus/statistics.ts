@@ -1,7 +1,7 @@
 import { IpcmError, type Link } from '@ipcm/protocol-base';
 import { holding } from '../platform/keep-alive.ts';
 import { printable } from '../platform/report.ts';
-import { prefixOf } from './names.ts';
+import { prefixOf } from './names/addresses.ts';
 
 /** How many plain messages a peer has sent to and read from each other peer, by name. */
 export interface Stats {
@@ -13,7 +13,7 @@ type Counts = [name: string, count: number][];
 
 const PREFIX = 'stats-';
 
-export class Tally {
+export class MessageCounts {
   readonly sent = new Map<string, number>();
   readonly read = new Map<string, number>();
 
@@ -33,29 +33,29 @@ export class Tally {
 }
 
 /** What the holders of one name, or of every name, have written, summed by name. */
-export async function readTallies(link: Link, name?: string): Promise<Map<string, Tally>> {
-  const tallies = new Map<string, Tally>();
+export async function readCounts(link: Link, name?: string): Promise<Map<string, MessageCounts>> {
+  const totals = new Map<string, MessageCounts>();
   for (const text of (
     await holding(link.notes(PREFIX + (name === undefined ? '' : prefixOf(name))))
   ).values()) {
     const note: { name: string; sent: Counts; read: Counts } = JSON.parse(text);
-    const tally = tallies.get(note.name) ?? new Tally();
-    tallies.set(note.name, tally);
+    const counts = totals.get(note.name) ?? new MessageCounts();
+    totals.set(note.name, counts);
     for (const side of ['sent', 'read'] as const)
-      for (const [peer, count] of note[side]) tally.count(side, peer, count);
+      for (const [peer, count] of note[side]) counts.count(side, peer, count);
   }
-  return tallies;
+  return totals;
 }
 
-export function checkTallies(tallies: Map<string, Tally>): void {
+export function checkCounts(totals: Map<string, MessageCounts>): void {
   const faults = new Set<string>();
   const compare = (from: string, to: string): void => {
-    const sent = tallies.get(from)?.sent.get(to) ?? 0;
-    const read = tallies.get(to)?.read.get(from) ?? 0;
+    const sent = totals.get(from)?.sent.get(to) ?? 0;
+    const read = totals.get(to)?.read.get(from) ?? 0;
     if (sent !== read)
       faults.add(`${printable(from)} sent ${sent} to ${printable(to)}, which read ${read}`);
   };
-  for (const [name, { sent, read }] of tallies) {
+  for (const [name, { sent, read }] of totals) {
     for (const to of sent.keys()) compare(name, to);
     for (const from of read.keys()) compare(from, name);
   }

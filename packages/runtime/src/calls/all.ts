@@ -1,4 +1,4 @@
-import { isServing } from '../bus/members.ts';
+import { isServing } from '../bus/sessions/members.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { call, type Method, type Target } from './call.ts';
 

@@ -1,15 +1,15 @@
-import type { BusOrInfo } from '../bus/connect.ts';
+import type { BusOrInfo } from '../bus/api/connect.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
-import { checkName } from '../bus/names.ts';
+import { checkName } from '../bus/names/addresses.ts';
 import { errorOf, type Refusal } from '../bus/refusal.ts';
 import { leaseEndpoint } from '../bus/shared-endpoint.ts';
-import { credentialRules, type Credentials, Site } from '../bus/site.ts';
+import { credentialRules, type Credentials, BusContext } from '../bus/bus-context.ts';
 import { endWithProgram } from '../platform/application.ts';
 import { awaitFirst } from '../platform/await-first.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { checkOptions, is } from '../platform/options.ts';
 import { printable } from '../platform/report.ts';
-import { ContactPoint } from './contact-point.ts';
+import { HandleState } from './handle-state.ts';
 import { Handle, type Peer } from './handle.ts';
 import { RemoteLifecycle } from './remote-lifecycle.ts';
 import type { UnknownService } from './types.ts';
@@ -43,20 +43,20 @@ async function open<T>(bus: BusOrInfo, name: string, options?: AttachOptions): P
     startTimeout,
     ...credentials
   } = checkOptions('attach', options, rules);
-  const site = await holding(Site.open(bus, credentials));
-  const lease = await leaseEndpoint(site);
+  const context = await holding(BusContext.open(bus, credentials));
+  const lease = await leaseEndpoint(context);
   const route = lease.value.newRoute(name);
-  const point = new ContactPoint(lease.value, route);
-  await point.ready(startTimeout);
-  const life = new RemoteLifecycle(point, async () => {
-    await holding(point.until(() => route.isClear, timeout || Infinity));
+  const state = new HandleState(lease.value, route);
+  await state.ready(startTimeout);
+  const life = new RemoteLifecycle(state, async () => {
+    await holding(state.until(() => route.isClear, timeout || Infinity));
     route.close(HANDLE_CLOSED);
     for (const leave of memberships) leave();
     await lease.release();
   });
   const user = { stop: () => life.close() };
-  const memberships = [site.enrol(user), endWithProgram(user)];
-  if (route.members.list.length > 0) return new Handle(point, life, timeout);
+  const memberships = [context.enrol(user), endWithProgram(user)];
+  if (route.members.list.length > 0) return new Handle(state, life, timeout);
   const error = errorOf(`Attaching to ${printable(name)}`, route.vacancy());
   await life.close();
   throw error;
@@ -70,12 +70,12 @@ export function peerOf<T>(
   onClose: () => void,
 ): Peer<T> {
   const route = endpoint.routeTo(name);
-  const point = new ContactPoint(endpoint, route);
+  const state = new HandleState(endpoint, route);
   route.users++;
-  const life = new RemoteLifecycle(point, async () => {
+  const life = new RemoteLifecycle(state, async () => {
     route.users--;
     onClose();
   });
   // The service keeps its program alive, or was told not to.
-  return new Handle<T>(point, life, timeout).unref();
+  return new Handle<T>(state, life, timeout).unref();
 }

@@ -1,8 +1,8 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import { CALL, type WorkKind } from '../bus/entries.ts';
+import { CALL, type WorkKind } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
-import type { Outgoing, Route } from '../bus/route.ts';
-import type { Session } from '../bus/session.ts';
+import type { Outgoing, Route } from '../bus/sessions/route.ts';
+import type { Session } from '../bus/sessions/session.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { clock } from '../platform/clock.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
@@ -87,7 +87,7 @@ export class Call implements Outgoing {
   /** False if the value cannot travel, in which case the call has failed. */
   encode(value: unknown): boolean {
     try {
-      this.payload = this.target.requests.endpoint.site.codec.encode(
+      this.payload = this.target.requests.endpoint.bus.codec.encode(
         value,
         this.method === null ? 'content' : 'args',
       );

@@ -1,5 +1,5 @@
-import { Delivery } from '../bus/delivery.ts';
-import { CAST } from '../bus/entries.ts';
+import { Delivery } from '../bus/sessions/delivery.ts';
+import { CAST } from '../bus/wire/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
 import { clock } from '../platform/clock.ts';
 import { unwatchSignal, watchSignal } from './abort-signals.ts';
@@ -38,7 +38,7 @@ export function castOf(
   const delivery = new Delivery(CAST, route.members.name, method.name!, pin);
   delivery.fields = method.json;
   try {
-    delivery.payload = requests.endpoint.site.codec.encode(args, 'args');
+    delivery.payload = requests.endpoint.bus.codec.encode(args, 'args');
   } catch (error) {
     delivery.refuse(failureOf(error));
   }

@@ -1,5 +1,5 @@
-import { type Inspection, inspectPeers } from '../bus/inspection.ts';
-import { buildMessage, deliveryOf, type Message } from '../bus/message.ts';
+import { type Inspection, inspectPeers } from '../bus/control/inspection.ts';
+import { buildMessage, deliveryOf, type Message } from '../bus/api/message.ts';
 import { limitOf } from '../platform/clock.ts';
 import { Listenable } from '../platform/emitter.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -8,7 +8,7 @@ import { printable } from '../platform/report.ts';
 import { callAll } from './all.ts';
 import { call, type Method, methodOf, type Target } from './call.ts';
 import { castOf, deliver } from './cast.ts';
-import type { ContactPoint, HandleEvents } from './contact-point.ts';
+import type { HandleState, HandleEvents } from './handle-state.ts';
 import { methodProxy } from './proxy.ts';
 import { REQUEST, type RequestResponse } from './responses.ts';
 import { RemoteStream } from './stream.ts';
@@ -43,7 +43,7 @@ export const settingRules = {
 export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   /** The service's name on the bus. */
   readonly name: string;
-  readonly #point: ContactPoint;
+  readonly #state: HandleState;
   readonly #life: Lifecycle;
   readonly #settings: CallSettings;
   readonly #target: Target;
@@ -55,11 +55,11 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   } = {};
 
   /** @internal */
-  constructor(point: ContactPoint, life: Lifecycle, timeout: number, settings: CallSettings = {}) {
-    super(point.emitter);
-    const { requests, route } = point;
+  constructor(state: HandleState, life: Lifecycle, timeout: number, settings: CallSettings = {}) {
+    super(state.emitter);
+    const { requests, route } = state;
     this.name = route.members.name;
-    this.#point = point;
+    this.#state = state;
     this.#life = life;
     this.#settings = settings;
     this.#target = {
@@ -114,7 +114,7 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
 
   /** The string with which any process can reach this service's bus. */
   get info(): string {
-    return this.#point.endpoint.site.info;
+    return this.#state.endpoint.bus.info;
   }
 
   /** The process that was launched for the service, if this handle launched one. */
@@ -134,7 +134,7 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
 
   /** The same handle, under these settings. */
   with(settings: CallSettings): Handle<T> {
-    return new Handle(this.#point, this.#life, this.#target.timeout, {
+    return new Handle(this.#state, this.#life, this.#target.timeout, {
       ...this.#settings,
       ...checkOptions('with', settings, settingRules),
     });
@@ -148,27 +148,27 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   /** Sends to `handle_request`, and gives the request's id at once. */
   sendRequest(content: unknown, callback?: (response: RequestResponse) => unknown): string {
     if (callback !== undefined) checkValue('The callback of sendRequest', callback, is.function);
-    return this.#point.responses.send(this.#target, content, callback);
+    return this.#state.responses.send(this.#target, content, callback);
   }
 
   /** Takes a response, or gives `undefined` while it is pending. Throws for any other id. */
   getResponse(id: string): RequestResponse | undefined {
-    return this.#point.responses.get(id);
+    return this.#state.responses.get(id);
   }
 
   /** Takes a response, once it is there. */
   awaitResponse(id: string): Promise<RequestResponse> {
-    return this.#point.responses.wait(id);
+    return this.#state.responses.wait(id);
   }
 
   /** Waits for all the responses that are out, and gives them. They can still be taken afterwards. */
   awaitAllResponses(): Promise<RequestResponse[]> {
-    return this.#point.responses.waitForAll();
+    return this.#state.responses.waitForAll();
   }
 
   /** Sends a plain message, for the service's `on_general_message`. */
   send(content: unknown): Promise<void> {
-    const { endpoint } = this.#point;
+    const { endpoint } = this.#state;
     const delivery = deliveryOf(
       endpoint,
       buildMessage(endpoint.name, [this.name, content]),
@@ -179,18 +179,18 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
 
   /** Takes the plain messages that the service has sent back. */
   messages(): Message[] {
-    return this.#point.messages.drain();
+    return this.#state.messages.drain();
   }
 
   /** Whether the service takes requests: now, or within the timeout. */
   async ready(timeout?: number): Promise<boolean> {
     if (timeout !== undefined) checkValue('The timeout of ready', timeout, is.milliseconds);
-    return this.#point.ready(timeout);
+    return this.#state.ready(timeout);
   }
 
   /** What each replica is doing. This bypasses the mailbox. */
   async inspect(): Promise<Inspection[]> {
-    const { endpoint, route } = this.#point;
+    const { endpoint, route } = this.#state;
     await route.members.refresh();
     return inspectPeers(endpoint, route.members.holders);
   }

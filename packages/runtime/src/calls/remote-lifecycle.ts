@@ -1,15 +1,15 @@
-import { Commands } from '../bus/commands.ts';
-import type { Verb } from '../bus/entries.ts';
-import type { Contact, KnownPeer } from '../bus/peer-record.ts';
+import { Commands } from '../bus/control/commands.ts';
+import type { Verb } from '../bus/wire/entries.ts';
+import type { Contact, KnownPeer } from '../bus/names/peer-record.ts';
 import { errorOf, type Refusal } from '../bus/refusal.ts';
-import type { Session } from '../bus/session.ts';
-import { departureOf } from '../bus/termination.ts';
+import type { Session } from '../bus/sessions/session.ts';
+import { departureOf } from '../bus/control/termination.ts';
 import { deferred } from '../platform/deferred.ts';
 import { type Exit, exitOf } from '../platform/exit.ts';
 import { hostId, signalIfThere } from '../platform/identity.ts';
 import { Hold, holding } from '../platform/keep-alive.ts';
 import { printable } from '../platform/report.ts';
-import type { ContactPoint } from './contact-point.ts';
+import type { HandleState } from './handle-state.ts';
 import type { Lifecycle } from './handle.ts';
 
 const OWNER_PATIENCE_MS = 1000;
@@ -18,7 +18,7 @@ const OWNER_PATIENCE_MS = 1000;
 export class RemoteLifecycle implements Lifecycle {
   readonly childPid = undefined;
   servicePid: number | undefined;
-  readonly #point: ContactPoint;
+  readonly #state: HandleState;
   readonly #onClose: () => Promise<void>;
   readonly #stopFollowing: () => void;
   readonly #restarts = new Map<number, number>();
@@ -29,11 +29,11 @@ export class RemoteLifecycle implements Lifecycle {
   #held = true;
   #asked: 'stop' | 'kill' | undefined;
 
-  constructor(point: ContactPoint, onClose: () => Promise<void>) {
-    this.#point = point;
+  constructor(state: HandleState, onClose: () => Promise<void>) {
+    this.#state = state;
     this.#onClose = onClose;
-    this.#stopFollowing = point.route.members.onChange(() => this.#follow());
-    point.onListeners = () => this.#takeInterest();
+    this.#stopFollowing = state.route.members.onChange(() => this.#follow());
+    state.onListeners = () => this.#takeInterest();
     this.#follow();
   }
 
@@ -52,8 +52,8 @@ export class RemoteLifecycle implements Lifecycle {
   }
 
   async reload(): Promise<void> {
-    await holding(this.#point.route.members.refresh());
-    const { route } = this.#point;
+    await holding(this.#state.route.members.refresh());
+    const { route } = this.#state;
     if (!route.members.expected) throw this.#error('reload', route.refusal ?? route.vacancy());
     const before = route.members.sessions;
     for (const owner of this.#owners()) {
@@ -66,7 +66,7 @@ export class RemoteLifecycle implements Lifecycle {
     }
     // The owner's word can come before the bus has shown us the end of the old instances.
     const isOld = (session: Session): boolean => before.includes(session);
-    await this.#point.until(() => !route.members.sessions.some(isOld), 5 * OWNER_PATIENCE_MS);
+    await this.#state.until(() => !route.members.sessions.some(isOld), 5 * OWNER_PATIENCE_MS);
     await holding(route.members.refresh());
   }
 
@@ -75,7 +75,7 @@ export class RemoteLifecycle implements Lifecycle {
     this.#phase = 'closed';
     this.#stopFollowing();
     this.#hold.set(false);
-    this.#point.leaveMailroom();
+    this.#state.stopMessages();
     await this.#onClose();
   }
 
@@ -89,7 +89,7 @@ export class RemoteLifecycle implements Lifecycle {
   }
 
   #takeInterest(): void {
-    const { emitter, route } = this.#point;
+    const { emitter, route } = this.#state;
     const interested =
       this.#awaited ||
       emitter.count('exit') + emitter.count('restart') + emitter.count('message') > 0;
@@ -100,7 +100,7 @@ export class RemoteLifecycle implements Lifecycle {
   }
 
   #follow(): void {
-    const { route, endpoint } = this.#point;
+    const { route, endpoint } = this.#state;
     const { members } = route;
     const { sessions, lastExit } = members;
     this.servicePid = sessions[0]?.peer.pid ?? this.servicePid;
@@ -121,7 +121,7 @@ export class RemoteLifecycle implements Lifecycle {
       this.#phase = 'ended';
       this.#asked = undefined;
       this.#exit.resolve(exit);
-      this.#point.emit('exit', exit);
+      this.#state.emit('exit', exit);
     }
     this.#takeInterest();
   }
@@ -130,12 +130,12 @@ export class RemoteLifecycle implements Lifecycle {
     const restarts = service?.restarts ?? 0;
     const before = this.#restarts.get(slot) ?? restarts;
     this.#restarts.set(slot, restarts);
-    if (exit && restarts > before) this.#point.emit('restart', { ...exit, restarts });
+    if (exit && restarts > before) this.#state.emit('restart', { ...exit, restarts });
   }
 
   async #end(verb: 'stop' | 'kill'): Promise<void> {
-    const { route, endpoint } = this.#point;
-    if (verb === 'stop') await this.#point.until(() => route.isClear, 5 * OWNER_PATIENCE_MS);
+    const { route, endpoint } = this.#state;
+    if (verb === 'stop') await this.#state.until(() => route.isClear, 5 * OWNER_PATIENCE_MS);
     await route.members.refresh();
     if (route.refusal) throw this.#error(verb, route.refusal);
     this.#asked = verb;
@@ -162,7 +162,7 @@ export class RemoteLifecycle implements Lifecycle {
   }
 
   #owners(): Contact[] {
-    const owners = this.#point.route.members.list.flatMap(
+    const owners = this.#state.route.members.list.flatMap(
       ({ session, owner }) => session?.peer.service?.owner ?? owner ?? [],
     );
     return [...new Map(owners.map((owner) => [owner.instance, owner])).values()];
@@ -170,13 +170,13 @@ export class RemoteLifecycle implements Lifecycle {
 
   /** Whether the owner still has the service, and has done as asked. */
   async #ask(owner: Contact, verb: Verb, limit: number): Promise<boolean> {
-    const { endpoint, route } = this.#point;
+    const { endpoint, route } = this.#state;
     return Boolean(
       (await Commands.of(endpoint).ask(owner, verb, limit, route.members.name))?.value,
     );
   }
 
   #error(verb: string, refusal: Refusal): Error {
-    return errorOf(`The request to ${verb} ${printable(this.#point.route.members.name)}`, refusal);
+    return errorOf(`The request to ${verb} ${printable(this.#state.route.members.name)}`, refusal);
   }
 }

@@ -1,5 +1,5 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import { type Answer, FAILURE, ITEM } from '../bus/entries.ts';
+import { type Answer, FAILURE, ITEM } from '../bus/wire/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
 import { clock, type Timer } from '../platform/clock.ts';
 import { CallTable } from './call-table.ts';
@@ -58,7 +58,7 @@ export class Requests {
     const { endpoint } = this;
     try {
       if (answer[0] === FAILURE)
-        call.fail(endpoint.site.codec.decodeThrown(answer[1], answer[2] || []));
+        call.fail(endpoint.bus.codec.decodeThrown(answer[1], answer[2] || []));
       else if (answer[0] === ITEM) call.item?.(endpoint.decode(answer));
       else call.succeed(endpoint.decode(answer));
     } catch (error) {

@@ -1,4 +1,4 @@
-import { snapshot, STREAM, STREAM_WINDOW } from '../bus/entries.ts';
+import { snapshot, STREAM, STREAM_WINDOW } from '../bus/wire/entries.ts';
 import { hold, release } from '../platform/keep-alive.ts';
 import { Queue } from '../platform/queue.ts';
 import { Call, type Method, type Target } from './call.ts';

@@ -3,7 +3,7 @@ import { isAbsolute } from 'node:path';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { readInfo, withoutSecrets } from '../bus/info.ts';
 import { withEndpoint } from '../bus/shared-endpoint.ts';
-import { type Credentials, Site } from '../bus/site.ts';
+import { type Credentials, BusContext } from '../bus/bus-context.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { badOption } from '../platform/options.ts';
 import { printable, summaryOf } from '../platform/report.ts';
@@ -43,19 +43,19 @@ export function labelOf({ id, info }: ChosenBus): string {
   return `bus ${id ? `${id} ` : ''}(${[protocol, withoutSecrets(route), name ?? []].flat().join(', ')})`;
 }
 
-const reachesOut = ({ capabilities }: Site): boolean =>
+const reachesOut = ({ capabilities }: BusContext): boolean =>
   ['host', 'network'].includes(capabilities.scope);
 
 type Work<T> = (endpoint: Endpoint, bus: ChosenBus) => Promise<T>;
 
 async function visitNamed<T>(bus: ChosenBus, work: Work<T>): Promise<T> {
-  const site = await Site.open(bus.info, bus.credentials);
-  if (!reachesOut(site)) {
+  const context = await BusContext.open(bus.info, bus.credentials);
+  if (!reachesOut(context)) {
     throw new Error(
-      `The protocol '${site.protocol.name}' works within one ${site.capabilities.scope}, so no command can reach this bus.`,
+      `The protocol '${context.protocol.name}' works within one ${context.capabilities.scope}, so no command can reach this bus.`,
     );
   }
-  return holding(withEndpoint(site, (endpoint) => work(endpoint, bus)));
+  return holding(withEndpoint(context, (endpoint) => work(endpoint, bus)));
 }
 
 async function visitLocal<T>(local: LocalBus, work: Work<T>): Promise<T[]> {
@@ -64,11 +64,11 @@ async function visitLocal<T>(local: LocalBus, work: Work<T>): Promise<T[]> {
   const credentials = secret && withoutSecrets(secret) === route ? { route: secret } : {};
   const isStale = (): boolean => isAbsolute(route) && !existsSync(route);
   if (isStale()) return [];
-  const site = await Site.open(local.info, credentials);
-  if (!reachesOut(site)) return [];
+  const bus = await BusContext.open(local.info, credentials);
+  if (!reachesOut(bus)) return [];
   try {
     return [
-      await holding(withEndpoint(site, (endpoint) => work(endpoint, { ...local, credentials }))),
+      await holding(withEndpoint(bus, (endpoint) => work(endpoint, { ...local, credentials }))),
     ];
   } catch (error) {
     if (isStale()) return [];

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { type DeadLetter, listDeadLetters, retryDeadLetter } from '../bus/dead-letter-office.ts';
+import { type DeadLetter, listDeadLetters, retryDeadLetter } from '../bus/api/dead-letters.ts';
 import { printable } from '../platform/report.ts';
 import { type BusFlags, onBuses } from './buses.ts';
 import { duration } from './figures.ts';

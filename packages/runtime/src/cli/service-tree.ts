@@ -1,4 +1,4 @@
-import type { Inspection } from '../bus/inspection.ts';
+import type { Inspection } from '../bus/control/inspection.ts';
 import { duration, mebibytes } from './figures.ts';
 import type { Survey } from './survey.ts';
 import { type Column, fitted, styled, table } from './table.ts';

@@ -1,4 +1,4 @@
-import { type BusInspection, inspectBus } from '../bus/inspection.ts';
+import { type BusInspection, inspectBus } from '../bus/control/inspection.ts';
 import { type BusFlags, labelOf, onBuses } from './buses.ts';
 
 /** What is on one bus. `--json` prints these. */

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Inspection } from '../bus/inspection.ts';
+import type { Inspection } from '../bus/control/inspection.ts';
 import type { BusFlags } from './buses.ts';
 import { duration } from './figures.ts';
 import { jsonOf, print, remark } from './output.ts';

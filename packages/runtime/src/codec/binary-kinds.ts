@@ -1,4 +1,4 @@
-import { type Kind, Refusal } from './kind.ts';
+import { type Kind, Unserializable } from './kind.ts';
 
 const { isDeepStrictEqual } = process.getBuiltinModule('node:util');
 
@@ -41,7 +41,7 @@ function viewKind(tag: string, View: ViewClass) {
       const bare = new View(buffer, byteOffset, byteLength / (View.BYTES_PER_ELEMENT ?? 1));
       Object.setPrototypeOf(bare, Object.getPrototypeOf(view) as object);
       if (!isDeepStrictEqual(view, bare)) {
-        throw new Refusal(`is a ${tag} with properties of its own`, 'Send them beside it.');
+        throw new Unserializable(`is a ${tag} with properties of its own`, 'Send them beside it.');
       }
       return { blob: new Uint8Array(buffer, byteOffset, byteLength), keys: [] };
     },

@@ -25,7 +25,7 @@ export interface Parts {
 }
 
 /** Why a value cannot travel, as the end of a sentence that starts with its path. */
-export class Refusal extends Error {
+export class Unserializable extends Error {
   readonly advice: string;
 
   constructor(reason: string, advice: string) {

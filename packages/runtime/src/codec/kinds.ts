@@ -3,7 +3,7 @@ import { binaryKinds } from './binary-kinds.ts';
 import { type Registration, registry } from './classes.ts';
 import { bareObjectKind, dataKinds } from './data-kinds.ts';
 import { errorKind, errorKinds } from './error-kinds.ts';
-import { type Kind, Refusal } from './kind.ts';
+import { type Kind, Unserializable } from './kind.ts';
 import { publicErrorBrand } from './public-error.ts';
 
 const { isDate, isNativeError } = process.getBuiltinModule('node:util').types;
@@ -79,10 +79,10 @@ export function registered(name: string, byFields: boolean): Registration {
   );
 }
 
-export function unknownClass(value: object): Refusal {
+export function unknownClass(value: object): Unserializable {
   const prototype = Object.getPrototypeOf(value) as object;
   const name = Object.hasOwn(prototype, 'constructor') && prototype.constructor?.name;
-  return new Refusal(
+  return new Unserializable(
     name ? `is an instance of ${name}` : 'is an object with a prototype of its own',
     value instanceof Promise
       ? 'Is an await missing?'

@@ -7,7 +7,7 @@ import { scalarFromText } from './scalars.ts';
 /** Makes the value that a `Writer` wrote. It trusts nothing in `json`, and leaves it unchanged. */
 export function read(json: unknown, blobs: readonly Uint8Array[]): unknown {
   try {
-    return new Reader(blobs).value(json, maxDepthAt('args'));
+    return new ValueReader(blobs).value(json, maxDepthAt('args'));
   } catch (cause) {
     if (hasCode(cause, 'ERR_IPCM_UNSERIALIZABLE')) throw cause;
     throw malformed(cause);
@@ -19,7 +19,7 @@ export function malformed(cause: unknown): IpcmError {
   return new IpcmError('ERR_IPCM_BAD_FRAME', `A message could not be decoded${why}`, { cause });
 }
 
-class Reader {
+class ValueReader {
   readonly #blobs: readonly Uint8Array[];
   readonly #objects: unknown[] = [];
   #blobsUsed = 0;

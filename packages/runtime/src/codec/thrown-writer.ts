@@ -1,6 +1,6 @@
 import { hasCode } from '@ipcm/protocol-base';
 import type { Registration } from './classes.ts';
-import { type Kind, Refusal } from './kind.ts';
+import { type Kind, Unserializable } from './kind.ts';
 import { builtInKind, isError, nearestErrorKind } from './kinds.ts';
 import { Writer } from './writer.ts';
 
@@ -67,7 +67,7 @@ export class ThrownWriter extends Writer {
 }
 
 function describe(error: unknown): string {
-  return `[not sent: it ${error instanceof Refusal ? error.message : 'could not be read'}]`;
+  return `[not sent: it ${error instanceof Unserializable ? error.message : 'could not be read'}]`;
 }
 
 function excerpt(holder: object, key: string | number): string {

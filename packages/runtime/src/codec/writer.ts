@@ -1,6 +1,6 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { type Registration, registry } from './classes.ts';
-import { type Kind, Refusal } from './kind.ts';
+import { type Kind, Unserializable } from './kind.ts';
 import { builtInKind, ENCODED_TAG, fieldsKind, isError, unknownClass } from './kinds.ts';
 import { maxDepthAt, tooDeep, tooLarge } from './limits.ts';
 import { isPlainNumber } from './plain.ts';
@@ -43,7 +43,7 @@ export class Writer {
     } catch (error) {
       if (error instanceof IpcmError && error.code === 'ERR_IPCM_TOO_LARGE') throw error;
       const path = this.#root + this.visits.map(stepOf).join('');
-      if (!(error instanceof Refusal)) throw couldNotEncode(path, error);
+      if (!(error instanceof Unserializable)) throw couldNotEncode(path, error);
       const message = `${path} ${error.message}, which cannot be sent. ${error.advice}`;
       throw new IpcmError('ERR_IPCM_UNSERIALIZABLE', message);
     }
@@ -68,12 +68,12 @@ export class Writer {
       case 'object':
         return value === null ? this.append('null') : this.#object(value);
       case 'function':
-        throw new Refusal(
+        throw new Unserializable(
           'is a function',
           'Send data, and make the function a method of a service.',
         );
       default:
-        throw new Refusal('is a symbol', 'Send a string in its place.');
+        throw new Unserializable('is a symbol', 'Send a string in its place.');
     }
   }
 
@@ -96,14 +96,14 @@ export class Writer {
   protected checkSymbolKeys(value: object): void {
     for (const key of Object.getOwnPropertySymbols(value)) {
       if (!Object.prototype.propertyIsEnumerable.call(value, key)) continue;
-      throw new Refusal(`has the symbol key ${String(key)}`, 'Use a string as the key.');
+      throw new Unserializable(`has the symbol key ${String(key)}`, 'Use a string as the key.');
     }
   }
 
   #object(value: object): void {
     const id = this.ids.get(value);
     if (id !== undefined) return this.#reference(value, id);
-    if (isProxy(value)) throw new Refusal('is a Proxy', 'Send a copy of its data.');
+    if (isProxy(value)) throw new Unserializable('is a Proxy', 'Send a copy of its data.');
     if (this.visits.length >= maxDepthAt(this.#root)) throw tooDeep(this.#root);
 
     const registration = this.registrationOf(value);
@@ -158,7 +158,7 @@ export class Writer {
     // `decode` would be handed an object that is not whole yet, or its own result.
     for (let depth = 0; depth < this.#encodedDepth; depth++) {
       if (this.visits[depth]?.value !== value) continue;
-      throw new Refusal(
+      throw new Unserializable(
         'closes a cycle through the encode of a registered class',
         'Leave the link out, or register the class with fields: true.',
       );

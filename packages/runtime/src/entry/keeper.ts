@@ -6,11 +6,11 @@ import { uniqueId } from '../platform/identity.ts';
 import { hold } from '../platform/keep-alive.ts';
 import { summaryOf } from '../platform/report.ts';
 import { BusFolder } from '../bus/bus-folder.ts';
-import { Bus } from '../bus/bus.ts';
-import type { KeeperOrders } from '../bus/cleave.ts';
+import { Bus } from '../bus/api/bus.ts';
+import type { KeeperOrders } from '../bus/api/cleave.ts';
 import { Endpoint } from '../bus/endpoint.ts';
-import { Site } from '../bus/site.ts';
-import { peersGone } from '../bus/termination.ts';
+import { BusContext } from '../bus/bus-context.ts';
+import { peersGone } from '../bus/control/termination.ts';
 
 const CHECK_MS = 2000;
 
@@ -20,13 +20,13 @@ async function end(): Promise<void> {
 }
 
 async function keep({ pass, folder, madeUp, signal }: KeeperOrders): Promise<void> {
-  const site = await Site.open(pass.info, pass);
-  const endpoint = await new Endpoint(site, {
+  const bus = await BusContext.open(pass.info, pass);
+  const endpoint = await new Endpoint(bus, {
     name: `keeper${uniqueId()}`,
     hidden: true,
     keeper: true,
   }).join();
-  new Bus(site, {
+  new Bus(bus, {
     folder: folder === undefined ? undefined : new BusFolder(folder),
     madeUp,
     guard: true,

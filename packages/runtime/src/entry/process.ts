@@ -1,7 +1,7 @@
 // What a service's or worker's process runs.
 import { Socket } from 'node:net';
 import { FrameReader, prefixed } from '@ipcm/protocol-base';
-import { Child } from '../placement/child.ts';
+import { ChildMain } from '../placement/child.ts';
 import { writeFully } from '../placement/direct-output.ts';
 import { MAX_CONTROL_BYTES, packControl, unpackControl } from '../placement/orders.ts';
 import { CONTROL_FD } from '../platform/entry-points.ts';
@@ -13,7 +13,7 @@ export function runProcess(firstOrder: Uint8Array): void {
   const control = new Socket({ fd: CONTROL_FD, readable: true, writable: false });
 
   // At once, because the next thing that the service does may be to block, or to die.
-  const child = new Child((report) => {
+  const child = new ChildMain((report) => {
     try {
       if (!control.destroyed) writeFully(CONTROL_FD, prefixed(packControl(report)));
     } catch {

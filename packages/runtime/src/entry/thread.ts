@@ -1,10 +1,10 @@
 // What a service's or worker's thread runs.
 import type { MessagePort } from 'node:worker_threads';
-import { Child } from '../placement/child.ts';
+import { ChildMain } from '../placement/child.ts';
 import { packControl, unpackControl } from '../placement/orders.ts';
 import { starter } from '../supervision/starter.ts';
 
 export function runThread(control: MessagePort): void {
-  const child = new Child((report) => control.postMessage(packControl(report)), starter);
+  const child = new ChildMain((report) => control.postMessage(packControl(report)), starter);
   control.on('message', (frame) => child.obey(unpackControl(frame)));
 }

@@ -1,6 +1,6 @@
 import { BusFolder } from '../bus/bus-folder.ts';
 import { withEndpoint } from '../bus/shared-endpoint.ts';
-import { Site } from '../bus/site.ts';
+import { BusContext } from '../bus/bus-context.ts';
 import { dieBy, endWithProgram, interruptedBy, stopAll } from '../platform/application.ts';
 import { limitOf, real } from '../platform/clock.ts';
 import { signalIfThere } from '../platform/identity.ts';
@@ -10,10 +10,10 @@ import { reportLeftoversTo } from '../platform/reaper.ts';
 import { log, printable } from '../platform/report.ts';
 import { isMainThread } from '../platform/thread.ts';
 import type { Ending } from '../service/host.ts';
-import type { Starter } from '../service/offspring.ts';
+import type { Starter } from '../service/starter-types.ts';
 import { deliverSignal, takeSignalsFrom } from '../service/signals.ts';
 import { printDirectly, writeFully } from './direct-output.ts';
-import { type Guest, type Lodging, runService, runWorker } from './guest.ts';
+import { type RunningJob, type JobEnvironment, runService, runWorker } from './jobs.ts';
 import { classIn, loadAsChild } from './loading.ts';
 import {
   freezeThrown,
@@ -28,11 +28,11 @@ import {
 const ORPHAN_LIMIT_MS = 1800;
 
 /** A process or thread that exists to run one job, and ends with it. */
-export class Child {
+export class ChildMain {
   readonly #report: (report: Report) => void;
   readonly #starter: Starter;
   #wiring: Wiring | undefined;
-  #guest: Promise<Guest> | undefined;
+  #running: Promise<RunningJob> | undefined;
   #orphaned = false;
 
   constructor(report: (report: Report) => void, starter: Starter) {
@@ -45,8 +45,8 @@ export class Child {
   obey(order: Order): void {
     if (order.type === 'run') {
       this.#wiring = order.wiring;
-      this.#guest = this.#run(order.job, order.wiring);
-      this.#guest.catch((error) => {
+      this.#running = this.#run(order.job, order.wiring);
+      this.#running.catch((error) => {
         this.#report({
           type: 'ending',
           ending: { reason: 'crashed', final: true, abrupt: true },
@@ -56,8 +56,8 @@ export class Child {
       });
     } else if (order.type === 'signal') deliverSignal(order.signal);
     else
-      this.#withGuest((guest) =>
-        order.type === 'end' ? guest.end(order.ending) : guest.promote?.(),
+      this.#withJob((running) =>
+        order.type === 'end' ? running.end(order.ending) : running.promote?.(),
       );
   }
 
@@ -67,40 +67,44 @@ export class Child {
     if (!this.#wiring) process.exit();
     if (this.#wiring.detached) return;
     this.#killAfter(ORPHAN_LIMIT_MS);
-    this.#withGuest((guest) =>
-      guest.end({ reason: 'stopped', final: true, limit: ORPHAN_LIMIT_MS }),
+    this.#withJob((running) =>
+      running.end({ reason: 'stopped', final: true, limit: ORPHAN_LIMIT_MS }),
     );
   }
 
-  #withGuest(act: (guest: Guest) => void): void {
-    this.#guest?.then(act, () => {});
+  #withJob(act: (running: RunningJob) => void): void {
+    this.#running?.then(act, () => {});
   }
 
-  async #run(job: Job, wiring: Wiring): Promise<Guest> {
+  async #run(job: Job, wiring: Wiring): Promise<RunningJob> {
     const report = this.#report;
     printDirectly(wiring);
     if (!wiring.detached)
       reportLeftoversTo((leftover, present) => report({ type: 'leftover', leftover, present }));
     takeSignalsFrom((signal, grabbed) => report({ type: 'grab', signal, grabbed }));
-    const lodging: Lodging = {
+    const environment: JobEnvironment = {
       starter: this.#starter,
       report,
       debug: (text) => writeFully(wiring.debug, Buffer.from(text)),
     };
-    const guest =
+    const running =
       job.kind === 'worker'
-        ? runWorker(job, lodging)
-        : await this.#runService(job, wiring, lodging);
-    process.on('uncaughtException', guest.crash).on('unhandledRejection', guest.crash);
-    if (job.kind === 'worker') void guest.ended.then((ending) => process.exit(codeOf(ending)));
-    return guest;
+        ? runWorker(job, environment)
+        : await this.#runService(job, wiring, environment);
+    process.on('uncaughtException', running.crash).on('unhandledRejection', running.crash);
+    if (job.kind === 'worker') void running.ended.then((ending) => process.exit(codeOf(ending)));
+    return running;
   }
 
-  async #runService(job: ServiceJob, wiring: Wiring, lodging: Lodging): Promise<Guest> {
+  async #runService(
+    job: ServiceJob,
+    wiring: Wiring,
+    environment: JobEnvironment,
+  ): Promise<RunningJob> {
     const { location, pass, plan } = job;
     const { restart, shutdownTimeout, usePosixExit } = plan.settings;
-    const site = await Site.open(pass.info, pass);
-    site.pin();
+    const bus = await BusContext.open(pass.info, pass);
+    bus.pin();
     const onEnding = ({ reason, error, limit = limitOf(shutdownTimeout) }: Ending): void => {
       // Its starter logs a crash, but may be gone, or not writing where this service's log is.
       if (reason === 'crashed' && (this.#orphaned || wiring.debug !== wiring.stderr))
@@ -109,25 +113,25 @@ export class Child {
     };
     const loadClass = async (): Promise<ReturnType<typeof classIn>> =>
       classIn(await loadAsChild(location.module, location.name), location);
-    const guest = runService(job, site, loadClass, { ...lodging, onEnding });
-    const exited = guest.ended.then(async (ending) => {
+    const running = runService(job, bus, loadClass, { ...environment, onEnding });
+    const exited = running.ended.then(async (ending) => {
       leave();
       await stopAll();
       if (this.#orphaned && wiring.detached && pass.folder)
-        await removeIfLast(site, pass.folder).catch(() => {});
+        await removeIfLast(bus, pass.folder).catch(() => {});
       exit(ending, usePosixExit);
     });
     const leave = endWithProgram({
-      stop: () => (guest.end({ reason: 'signal', final: restart !== 'permanent' }), exited),
+      stop: () => (running.end({ reason: 'signal', final: restart !== 'permanent' }), exited),
     });
     // A reply that is ready must not die with the process. What the bus cannot take now, the starter can.
     process.prependListener('exit', () => {
-      const endpoint = guest.host!.endpoint;
+      const endpoint = running.host!.endpoint;
       endpoint.flush();
       for (const frame of endpoint.outbox(plan.facts.owner.at).leftovers())
-        this.#report({ type: 'lastWords', frame });
+        this.#report({ type: 'unsent', frame });
     });
-    return guest;
+    return running;
   }
 
   #killAfter(ms: number): void {
@@ -155,9 +159,9 @@ function exit(ending: Ending, usePosixExit: boolean): never {
 }
 
 /** A bus whose owner has exited passes to its detached services, and the last of them removes it. */
-async function removeIfLast(site: Site, folder: string): Promise<void> {
-  const peers = await withEndpoint(site, (endpoint) => endpoint.roster.find());
+async function removeIfLast(bus: BusContext, folder: string): Promise<void> {
+  const peers = await withEndpoint(bus, (endpoint) => endpoint.roster.find());
   if (peers.some((peer) => peer.active && peer.service)) return;
-  await site.protocol.unspawn(site.place);
+  await bus.protocol.unspawn(bus.place);
   await new BusFolder(folder).remove();
 }

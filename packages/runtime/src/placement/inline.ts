@@ -1,15 +1,15 @@
-import type { Site } from '../bus/site.ts';
+import type { BusContext } from '../bus/bus-context.ts';
 import { deferred } from '../platform/deferred.ts';
-import type { Starter } from '../service/offspring.ts';
+import type { Starter } from '../service/starter-types.ts';
 import type { ServiceClass } from '../service/service.ts';
-import { runService } from './guest.ts';
+import { runService } from './jobs.ts';
 import { classIn, load } from './loading.ts';
 import type { Report, ServiceJob } from './orders.ts';
-import type { Closing, Launch } from './vessel.ts';
+import type { Closing, Launch } from './runner.ts';
 
 /** Runs a service in this thread. Its calls still go over the bus, so values and order are the same. */
 export function inlineLauncher(
-  site: Site,
+  bus: BusContext,
   starter: Starter,
   Class: ServiceClass | undefined,
 ): Launch {
@@ -18,27 +18,27 @@ export function inlineLauncher(
     const closed = deferred<Closing>();
     let abandoned = false;
     const close = (): void => closed.resolve({ code: null, signal: null });
-    const lodging = {
+    const environment = {
       starter,
       report: (report: Report) => abandoned || onReport(report),
       debug: (text: string) => void process.stderr.write(text),
     };
-    const guest = runService(
+    const running = runService(
       job as ServiceJob,
-      site,
+      bus,
       async () => Class ?? classIn(await load(location.module), location),
-      lodging,
+      environment,
     );
-    void guest.ended.then(() => abandoned || close());
+    void running.ended.then(() => abandoned || close());
     return {
       childPid: undefined,
       closed: closed.promise,
       send(order) {
-        if (order.type === 'end') guest.end(order.ending);
-        else if (order.type === 'promote') guest.promote!();
+        if (order.type === 'end') running.end(order.ending);
+        else if (order.type === 'promote') running.promote!();
       },
       kill() {
-        if (!abandoned) void guest.host!.abandon().then(close);
+        if (!abandoned) void running.host!.abandon().then(close);
         abandoned = true;
       },
     };

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import type { KnownPeer } from '../bus/peer-record.ts';
+import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { afterPoll, clock, real, type Timer } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
@@ -11,9 +11,9 @@ import { addLeftover, dropLeftover, type Leftover } from '../platform/reaper.ts'
 import { summaryOf } from '../platform/report.ts';
 import type { Ending } from '../service/host.ts';
 import { grabSignal } from '../service/signals.ts';
-import { BEATS_PER_WATCHDOG } from './guest.ts';
+import { BEATS_PER_WATCHDOG } from './jobs.ts';
 import { type Job, type Report, thawThrown } from './orders.ts';
-import type { Closing, Launch, LaunchSettings, Vessel } from './vessel.ts';
+import type { Closing, Launch, LaunchSettings, Runner } from './runner.ts';
 
 // How long the processes of a service that has died get for their own clean-up.
 const ORPHAN_GRACE_MS = 1000;
@@ -47,9 +47,9 @@ export class Instance {
   /** What a worker's function gave. */
   result: Encoded | undefined;
   onJoined: (peer: KnownPeer) => void = () => {};
-  onLastWords: (frame: Uint8Array) => void = () => {};
+  onUnsent: (frame: Uint8Array) => void = () => {};
   readonly #settings: InstanceSettings;
-  readonly #vessel: Vessel;
+  readonly #runner: Runner;
   readonly #started = deferred();
   readonly #promoted = deferred();
   readonly #leftovers = new Set<Leftover>();
@@ -64,8 +64,8 @@ export class Instance {
 
   constructor(launch: Launch, job: Job, settings: InstanceSettings) {
     this.#settings = settings;
-    this.#vessel = launchSafely(launch, job, settings, (report) => this.#hear(report));
-    this.pid = this.#vessel.childPid ?? process.pid;
+    this.#runner = launchSafely(launch, job, settings, (report) => this.#hear(report));
+    this.pid = this.#runner.childPid ?? process.pid;
     const { startTimeout } = settings;
     if (startTimeout !== Infinity) {
       const error = (): Error =>
@@ -77,7 +77,7 @@ export class Instance {
         this.#kill({ reason: 'crashed', error: error() }),
       );
     }
-    this.exited = this.#vessel.closed.then((closing) => holding(this.#conclude(closing)));
+    this.exited = this.#runner.closed.then((closing) => holding(this.#conclude(closing)));
     void holding(this.started.catch(() => {}));
   }
 
@@ -87,16 +87,16 @@ export class Instance {
   }
 
   get childPid(): number | undefined {
-    return this.#vessel.childPid;
+    return this.#runner.childPid;
   }
 
   promote(): Promise<void> {
-    this.#vessel.send({ type: 'promote' });
+    this.#runner.send({ type: 'promote' });
     return this.#promoted.promise;
   }
 
   async stop(ending: Pick<Ending, 'final' | 'limit'>): Promise<void> {
-    if (!this.#closed) this.#vessel.send({ type: 'end', ending: { reason: 'stopped', ...ending } });
+    if (!this.#closed) this.#runner.send({ type: 'end', ending: { reason: 'stopped', ...ending } });
     this.#allow(ending.limit, 'stopped');
     await holding(this.exited);
   }
@@ -107,13 +107,13 @@ export class Instance {
   }
 
   letGo(): void {
-    this.#vessel.letGo?.();
+    this.#runner.letGo?.();
   }
 
   #kill(verdict: Verdict): void {
     if (this.#closed) return;
     this.#verdict ??= verdict;
-    this.#vessel.kill();
+    this.#runner.kill();
   }
 
   #allow(limit = this.#settings.shutdownTimeout, reason: ExitReason): void {
@@ -155,8 +155,8 @@ export class Instance {
         return void (report.present ? addLeftover : dropLeftover)(report.leftover);
       case 'grab':
         return this.#relay(report.signal, report.grabbed);
-      case 'lastWords':
-        return this.onLastWords(report.frame);
+      case 'unsent':
+        return this.onUnsent(report.frame);
     }
   }
 
@@ -165,7 +165,7 @@ export class Instance {
     if (grabbed)
       this.#signals.set(
         signal,
-        grabSignal(signal, () => this.#vessel.send({ type: 'signal', signal })),
+        grabSignal(signal, () => this.#runner.send({ type: 'signal', signal })),
       );
   }
 
@@ -232,7 +232,7 @@ export class Instance {
   }
 }
 
-function launchSafely(...[launch, ...args]: [Launch, ...Parameters<Launch>]): Vessel {
+function launchSafely(...[launch, ...args]: [Launch, ...Parameters<Launch>]): Runner {
   try {
     return launch(...args);
   } catch (error) {
@@ -246,10 +246,10 @@ function launchSafely(...[launch, ...args]: [Launch, ...Parameters<Launch>]): Ve
 }
 
 /** For one that has ended without a word. */
-function verdictOn({ code, signal, error }: Closing, vessel: string): Verdict {
+function verdictOn({ code, signal, error }: Closing, runner: string): Verdict {
   if (error) return { reason: 'crashed', error };
   if (signal === 'SIGABRT' || code === 134)
     return crashed('Its process aborted with SIGABRT, as it does when it runs out of heap memory.');
   if (signal) return crashed(`Its process was killed by ${signal}.`);
-  return code === 0 ? { reason: 'ended' } : crashed(`Its ${vessel} exited with code ${code}.`);
+  return code === 0 ? { reason: 'ended' } : crashed(`Its ${runner} exited with code ${code}.`);
 }

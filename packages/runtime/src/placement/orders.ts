@@ -1,7 +1,7 @@
-import { entryText, RESULT, snapshot } from '../bus/entries.ts';
-import { type Batch, headerStart, packBatch, unpack } from '../bus/frames.ts';
-import type { KnownPeer } from '../bus/peer-record.ts';
-import type { SitePass } from '../bus/site.ts';
+import { entryText, RESULT, snapshot } from '../bus/wire/entries.ts';
+import { type Batch, headerStart, packBatch, unpack } from '../bus/wire/frames.ts';
+import type { KnownPeer } from '../bus/names/peer-record.ts';
+import type { JoinDetails } from '../bus/bus-context.ts';
 import { Codec, type Encoded, type Rich } from '../codec/codec.ts';
 import { isObject } from '../platform/options.ts';
 import type { Leftover } from '../platform/reaper.ts';
@@ -22,7 +22,7 @@ export interface ServiceJob {
   readonly kind: 'service';
   readonly location: ClassLocation;
   readonly args: Encoded;
-  readonly pass: SitePass;
+  readonly pass: JoinDetails;
   readonly plan: HostPlan;
 }
 
@@ -58,7 +58,7 @@ export type Report =
   | { type: 'beat' }
   | { type: 'leftover'; leftover: Leftover; present: boolean }
   | { type: 'grab'; signal: NodeJS.Signals; grabbed: boolean }
-  | { type: 'lastWords'; frame: Uint8Array };
+  | { type: 'unsent'; frame: Uint8Array };
 
 export const MAX_CONTROL_BYTES = 2 ** 29;
 

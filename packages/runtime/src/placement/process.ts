@@ -10,7 +10,7 @@ import { childEnv, childExecArgv } from '../platform/node-flags.ts';
 import { badOption } from '../platform/options.ts';
 import { guardGroup, OWN_GROUP, signalGroup } from '../platform/process-groups.ts';
 import { MAX_CONTROL_BYTES, packControl, type Report, unpackControl } from './orders.ts';
-import { type Closing, type Launch, openRedirects } from './vessel.ts';
+import { type Closing, type Launch, openRedirects } from './runner.ts';
 
 const DEBUG_FD = 4;
 const WRAPPER_PATIENCE_MS = 1000;

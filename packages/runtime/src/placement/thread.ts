@@ -2,7 +2,7 @@ import { codeCache } from '../platform/code-cache.ts';
 import { entryPoints } from '../platform/entry-points.ts';
 import { threadFlags } from '../platform/node-flags.ts';
 import { type Order, packControl, unpackControl } from './orders.ts';
-import { type Closing, type Launch, openRedirects } from './vessel.ts';
+import { type Closing, type Launch, openRedirects } from './runner.ts';
 
 export const launchThread: Launch = (job, settings, onReport) => {
   const { MessageChannel, receiveMessageOnPort, Worker } =

@@ -4,7 +4,7 @@ import { log } from './report.ts';
 import { isMainThread } from './thread.ts';
 
 /** Something that this program has started, and that must not outlive it. */
-export interface Belonging {
+export interface Stoppable {
   stop(): Promise<unknown>;
   /** Does what can be done at once, because the process is about to end. */
   abandon?(): void;
@@ -12,18 +12,18 @@ export interface Belonging {
 
 const END_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const OURS = Symbol.for('ipcm.endSignalListener');
-const belongings = new Set<Belonging>();
+const stoppables = new Set<Stoppable>();
 let interruption: NodeJS.Signals | undefined;
 
 /** The signal on which the program is ending, if it is. */
 export const interruptedBy = (): NodeJS.Signals | undefined => interruption;
 
 /** Has something stopped with the program, in reverse order. Gives the function that undoes this. */
-export function endWithProgram(belonging: Belonging): () => void {
-  if (belongings.size === 0 && !interruption) listen('prependListener');
-  belongings.add(belonging);
+export function endWithProgram(stoppable: Stoppable): () => void {
+  if (stoppables.size === 0 && !interruption) listen('prependListener');
+  stoppables.add(stoppable);
   return () => {
-    if (belongings.delete(belonging) && belongings.size === 0 && !interruption) listen('off');
+    if (stoppables.delete(stoppable) && stoppables.size === 0 && !interruption) listen('off');
   };
 }
 
@@ -37,15 +37,15 @@ function listen(change: 'prependListener' | 'off'): void {
 
 /** Stops all that this program has started, last first. */
 export async function stopAll(): Promise<void> {
-  while (belongings.size > 0) {
-    const last = [...belongings].at(-1)!;
+  while (stoppables.size > 0) {
+    const last = [...stoppables].at(-1)!;
     await holding(last.stop()).catch((error) => log('An orderly stop failed.', error));
-    if (belongings.delete(last) && belongings.size === 0 && !interruption) listen('off');
+    if (stoppables.delete(last) && stoppables.size === 0 && !interruption) listen('off');
   }
 }
 
 function abandonAll(): void {
-  for (const belonging of [...belongings].reverse()) belonging.abandon?.();
+  for (const stoppable of [...stoppables].reverse()) stoppable.abandon?.();
 }
 
 function applicationHandles(signal: NodeJS.Signals): boolean {

@@ -1,5 +1,5 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import type { Message } from '../bus/message.ts';
+import type { Message } from '../bus/api/message.ts';
 import { log, printable, warn } from '../platform/report.ts';
 import type { Activity, Callbacks, HookLists } from './hooks.ts';
 import type { Mailbox } from './mailbox.ts';

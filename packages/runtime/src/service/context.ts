@@ -1,8 +1,8 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { format } from 'node:util';
 import { IpcmError } from '@ipcm/protocol-base';
-import { Client } from '../bus/client.ts';
-import { checkName } from '../bus/names.ts';
+import { Client } from '../bus/api/client.ts';
+import { checkName } from '../bus/names/addresses.ts';
 import { peerOf } from '../calls/attach.ts';
 import type { Peer } from '../calls/handle.ts';
 import type { UnknownService } from '../calls/types.ts';
@@ -15,7 +15,7 @@ import type {
   ServiceWorker,
   Starter,
   WorkerOptions,
-} from './offspring.ts';
+} from './starter-types.ts';
 import type { RequestContext } from './request.ts';
 import type { ServiceClass } from './service.ts';
 import type { ServiceLocation, ServiceOptions, WithArguments } from './settings.ts';
@@ -54,7 +54,7 @@ export class ServiceContext {
 
   /** The string with which any process can reach this bus. */
   get info(): string {
-    return this.#source.endpoint.site.info;
+    return this.#source.endpoint.bus.info;
   }
 
   /** Sends plain messages under this service's name. Those that come in go to its hooks. */
@@ -149,7 +149,7 @@ export class ServiceContext {
   }
 
   #starter(): Starter {
-    if (this.#source.offspring.closed)
+    if (this.#source.dependants.closed)
       throw new IpcmError(
         'ERR_IPCM_STOPPING',
         'This service has ended, and can start nothing more.',

@@ -1,5 +1,5 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import type { Wait } from '../bus/entries.ts';
+import type { Wait } from '../bus/wire/entries.ts';
 import type { Call } from '../calls/call.ts';
 import { Requests } from '../calls/requests.ts';
 import { printable, warn } from '../platform/report.ts';

@@ -1,9 +1,9 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
-import { outlivesReceiver, PLAIN, STREAM, type Work } from '../bus/entries.ts';
-import type { Sender } from '../bus/frames.ts';
-import { Gate } from '../bus/gate.ts';
-import type { Ticket } from '../bus/paced-reader.ts';
+import { outlivesReceiver, PLAIN, STREAM, type Work } from '../bus/wire/entries.ts';
+import type { Sender } from '../bus/wire/frames.ts';
+import { InboundSessions } from '../bus/sessions/inbound-sessions.ts';
+import type { StoredMessage } from '../bus/stored/mail-reader.ts';
 import { type Refusal, STOPPING } from '../bus/refusal.ts';
 import { clock } from '../platform/clock.ts';
 import { Handlers, type HandlerSetting } from './handlers.ts';
@@ -17,7 +17,7 @@ const STORED = Symbol('the lane of stored mail');
 
 /** Admits a service's incoming work, queues it, and follows cancellations. */
 export class Dispatcher {
-  readonly gate: Gate;
+  readonly sessions: InboundSessions;
   readonly handlers: Handlers;
   /** The count of the requests and casts that have begun. */
   calls = 0;
@@ -40,11 +40,11 @@ export class Dispatcher {
       methods: [...methods],
     };
     const exact = overflow === 'reject' || endpoint.peer.service?.group !== undefined;
-    this.gate = new Gate(endpoint, terms, exact, (sender) => this.#forget(sender));
+    this.sessions = new InboundSessions(endpoint, terms, exact, (sender) => this.#forget(sender));
     endpoint.onWork = (entry, sender, ticket) => this.#admit(entry, sender, ticket);
     endpoint.onNotice('cancel', ({ id, session, timedOut }, sender) => {
       const request = setting.replies.owed.find(sender, id);
-      const guest = this.gate.guestOf(sender, session);
+      const guest = this.sessions.find(sender, session);
       if (request) this.handlers.cancel(request, cancellationOf(timedOut));
       // On a durable bus, a cancellation overtakes the stored call that it is for.
       else if (guest && id > guest.lastId) (guest.cancelled ??= new Set()).add(id);
@@ -90,10 +90,10 @@ export class Dispatcher {
     return runs;
   }
 
-  #admit(entry: Work, sender: Sender, ticket: Ticket | undefined): void {
+  #admit(entry: Work, sender: Sender, ticket: StoredMessage | undefined): void {
     const { mailbox, replies } = this.#setting;
     const kind = entry[0];
-    const guest = entry[3] === 0 ? undefined : this.gate.guestOf(sender, entry[3]);
+    const guest = entry[3] === 0 ? undefined : this.sessions.find(sender, entry[3]);
     const name = kind === PLAIN ? 'on_general_message' : String(entry[5] ?? 'handle_request');
     const request = new IncomingRequest(this, name, entry, sender, guest, ticket);
     if (guest && request.number) {
@@ -114,7 +114,7 @@ export class Dispatcher {
 
   /** The request has left the mailbox. */
   #leave({ guest, entry, ticket }: IncomingRequest): void {
-    if (guest) this.gate.credit(guest, entry[4]);
+    if (guest) this.sessions.credit(guest, entry[4]);
     ticket?.finish();
   }
 

@@ -1,6 +1,6 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import { outlivesReceiver, PLAIN, STREAM } from '../bus/entries.ts';
-import { type Message, messageOf } from '../bus/message.ts';
+import { outlivesReceiver, PLAIN, STREAM } from '../bus/wire/entries.ts';
+import { type Message, messageOf } from '../bus/api/message.ts';
 import { failureOf, type Refusal } from '../bus/refusal.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { Activities } from './activities.ts';
@@ -92,7 +92,7 @@ export class Handlers {
 
   async #runMessage(request: IncomingRequest, message: Message): Promise<boolean> {
     const { endpoint, activities, replies } = this.#setting;
-    endpoint.tally.count('read', request.from);
+    endpoint.counts.count('read', request.from);
     const survived = await new Promise<boolean>((resolve) => {
       request.free = () => resolve(true);
       void activities.message(message, request.from).then(resolve);

@@ -1,5 +1,5 @@
-import type { Message } from '../bus/message.ts';
-import type { PeerDelta } from '../bus/peer-changes.ts';
+import type { Message } from '../bus/api/message.ts';
+import type { PeerDelta } from '../bus/names/peer-changes.ts';
 import type { RequestResponse } from '../calls/responses.ts';
 import type { Exit, ExitReason } from '../platform/exit.ts';
 import { checkValue, is, rule } from '../platform/options.ts';

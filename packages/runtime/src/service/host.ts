@@ -1,26 +1,26 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { Commands } from '../bus/commands.ts';
+import { Commands } from '../bus/control/commands.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
-import type { Vitals } from '../bus/inspection.ts';
-import type { KnownPeer } from '../bus/peer-record.ts';
+import type { Vitals } from '../bus/control/inspection.ts';
+import type { KnownPeer } from '../bus/names/peer-record.ts';
 import { STOPPING } from '../bus/refusal.ts';
-import type { Site } from '../bus/site.ts';
+import type { BusContext } from '../bus/bus-context.ts';
 import { deferred } from '../platform/deferred.ts';
 import type { ExitReason } from '../platform/exit.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
 import { ServiceContext } from './context.ts';
 import type { ServiceHooks } from './hooks.ts';
-import { Household } from './household.ts';
+import { ServiceParts } from './parts.ts';
 import { callableMethodsOf } from './interface.ts';
-import { claimName, endpointFor, joinBus, type Seat } from './joining.ts';
-import type { Starter } from './offspring.ts';
+import { claimName, endpointFor, joinBus, type Registration } from './joining.ts';
+import type { Starter } from './starter-types.ts';
 import { Reception } from './reception.ts';
 import { construct, type ServiceClass } from './service.ts';
 import type { HostSettings } from './settings.ts';
 import type { Triggers } from './triggers.ts';
 import { vitalsOf } from './vitals.ts';
 
-export interface HostPlan extends Seat {
+export interface HostPlan extends Registration {
   readonly settings: HostSettings;
   /** How the last instance ended, for the record of a dead letter. */
   readonly lastFailure?: string;
@@ -51,7 +51,7 @@ export class ServiceHost {
   readonly endpoint: Endpoint;
   readonly #plan: HostPlan;
   readonly #surroundings: Surroundings;
-  readonly #household: Household;
+  readonly #parts: ServiceParts;
   readonly #settled = deferred();
   readonly #interrupted = deferred();
   readonly #ended = deferred<Ending>();
@@ -60,11 +60,11 @@ export class ServiceHost {
   #ending: Ending | undefined;
   #abandoned = false;
 
-  constructor(site: Site, plan: HostPlan, surroundings: Surroundings) {
-    this.endpoint = endpointFor(site, plan);
+  constructor(bus: BusContext, plan: HostPlan, surroundings: Surroundings) {
+    this.endpoint = endpointFor(bus, plan);
     this.#plan = plan;
     this.#surroundings = surroundings;
-    this.#household = new Household(this.endpoint, plan.settings, {
+    this.#parts = new ServiceParts(this.endpoint, plan.settings, {
       starter: surroundings.starter,
       debug: surroundings.debug,
       finish: () => this.end({ reason: 'ended', final: plan.settings.restart !== 'permanent' }),
@@ -94,9 +94,9 @@ export class ServiceHost {
 
   /** Takes up the name, which the instance before it has just given up. */
   async promote(): Promise<KnownPeer> {
-    await this.#household.offspring.promote();
+    await this.#parts.dependants.promote();
     await claimName(this.endpoint, this.#plan);
-    this.#household.standingBy = false;
+    this.#parts.standingBy = false;
     this.#serve();
     return this.endpoint.peer;
   }
@@ -117,14 +117,14 @@ export class ServiceHost {
     if (earlier && (earlier.abrupt || !ending.abrupt)) return;
     this.#ending = { ...earlier, ...ending, final: earlier?.final ?? ending.final };
     this.#surroundings.onEnding(this.#ending);
-    this.#household.triggers.stop();
+    this.#parts.triggers.stop();
     if (ending.abrupt) {
-      this.#household.mailbox.halt();
+      this.#parts.mailbox.halt();
       this.#reception?.abort(ending.error, this.#ending.final);
       this.#interrupted.resolve();
     } else {
       // Now, so that a caller learns of the end before the reply of the handler that asked for it.
-      void this.#reception?.dispatcher.gate.close(this.#ending.final, ending.reason);
+      void this.#reception?.dispatcher.sessions.close(this.#ending.final, ending.reason);
     }
     if (!earlier) void this.#end();
   }
@@ -133,20 +133,20 @@ export class ServiceHost {
   async abandon(): Promise<void> {
     this.#abandoned = true;
     this.#ending ??= { reason: 'killed', final: true, abrupt: true };
-    this.#household.mailbox.halt();
-    this.#household.triggers.release();
+    this.#parts.mailbox.halt();
+    this.#parts.triggers.release();
     this.#interrupted.resolve();
     await Promise.allSettled([
       this.#leaveBus('The service was killed.'),
-      this.#household.offspring.kill(),
+      this.#parts.dependants.kill(),
     ]);
   }
 
   async #start(Class: ServiceClass, args: unknown[]): Promise<void> {
     const { settings } = this.#plan;
     const { endpoint } = this;
-    const { mailbox, activities, triggers, hooks, adopt } = this.#household;
-    const service = construct(Class, args, new ServiceContext(this.#household)) as ServiceHooks;
+    const { mailbox, activities, triggers, hooks, adopt } = this.#parts;
+    const service = construct(Class, args, new ServiceContext(this.#parts)) as ServiceHooks;
     const methods = callableMethodsOf(service);
     adopt(service);
     for (const signal of settings.signals) triggers.grab(signal);
@@ -174,12 +174,12 @@ export class ServiceHost {
     if (this.#ending?.abrupt) return;
     this.#state = 'running';
     this.#reception.open();
-    if (!this.#household.standingBy) this.#serve();
+    if (!this.#parts.standingBy) this.#serve();
   }
 
   #serve(): void {
     this.#reception!.readNamedMail(this.#plan.lastFailure);
-    this.#household.triggers.run();
+    this.#parts.triggers.run();
   }
 
   #obeyBus(endpoint: Endpoint, triggers: Triggers): void {
@@ -200,11 +200,11 @@ export class ServiceHost {
   }
 
   #runAlone(name: string, run: () => Promise<unknown>): Promise<void> {
-    return this.#household.mailbox.runAlone({
+    return this.#parts.mailbox.runAlone({
       name,
       isMail: false,
       startedAt: 0,
-      run: () => this.#household.activities.attempt(name, run),
+      run: () => this.#parts.activities.attempt(name, run),
     });
   }
 
@@ -217,22 +217,22 @@ export class ServiceHost {
   async #end(): Promise<void> {
     await this.#settled.promise;
     const reception = this.#reception;
-    const { reason, final, limit = this.#household.shutdownTimeout, abrupt } = this.#ending!;
+    const { reason, final, limit = this.#parts.shutdownTimeout, abrupt } = this.#ending!;
     if (!abrupt)
       await Promise.race([reception?.drain(reason, final, limit), this.#interrupted.promise]);
     if (this.#abandoned) return;
     if (reception && this.#ending!.reason !== 'killed') {
       await this.#runAlone('on_cleanup', () =>
-        this.#household.hooks.on_cleanup.run(this.#ending!.reason),
+        this.#parts.hooks.on_cleanup.run(this.#ending!.reason),
       );
     }
     reception?.refuseOwed(STOPPING);
-    await this.#household.offspring.stop();
+    await this.#parts.dependants.stop();
     const ending = this.#ending!;
     await this.#leaveBus(ending.abrupt ? summaryOf(ending.error) : undefined).catch((error) =>
       log(`${printable(this.#plan.name)} could not leave the bus in order:`, error),
     );
-    this.#household.triggers.release();
+    this.#parts.triggers.release();
     this.#ended.resolve(ending);
   }
 }

@@ -1,11 +1,11 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { nameIsTaken } from '../bus/connection.ts';
 import { Endpoint } from '../bus/endpoint.ts';
-import type { ServiceFacts } from '../bus/peer-record.ts';
-import type { Site } from '../bus/site.ts';
+import type { ServiceFacts } from '../bus/names/peer-record.ts';
+import type { BusContext } from '../bus/bus-context.ts';
 
 /** A service's place on the bus. */
-export interface Seat {
+export interface Registration {
   readonly name: string;
   readonly instance: string;
   /** In an open group, only the slot to try first. */
@@ -17,23 +17,26 @@ export interface Seat {
 }
 
 export function endpointFor(
-  site: Site,
-  { name, instance, slot, kept, standBy, facts }: Seat,
+  bus: BusContext,
+  { name, instance, slot, kept, standBy, facts }: Registration,
 ): Endpoint {
   const privately = kept || standBy || facts.group === 'open';
   return new Endpoint(
-    site,
+    bus,
     { name, instance, slot, kept: kept || undefined, service: facts },
     privately,
   );
 }
 
-export async function joinBus(endpoint: Endpoint, seat: Seat): Promise<void> {
+export async function joinBus(endpoint: Endpoint, registration: Registration): Promise<void> {
   await endpoint.join();
-  if (!endpoint.front && !seat.standBy) await claimName(endpoint, seat);
+  if (!endpoint.front && !registration.standBy) await claimName(endpoint, registration);
 }
 
-export async function claimName(endpoint: Endpoint, { name, slot, facts }: Seat): Promise<void> {
+export async function claimName(
+  endpoint: Endpoint,
+  { name, slot, facts }: Registration,
+): Promise<void> {
   if (facts.group !== 'open') return endpoint.claim(slot);
   const tried = new Set<number>();
   for (let next = slot; ;) {

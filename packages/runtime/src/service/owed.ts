@@ -1,4 +1,4 @@
-import type { Contact } from '../bus/peer-record.ts';
+import type { Contact } from '../bus/names/peer-record.ts';
 import type { IncomingRequest } from './request.ts';
 
 /**

@@ -1,4 +1,4 @@
-import { STREAM_WINDOW } from '../bus/entries.ts';
+import { STREAM_WINDOW } from '../bus/wire/entries.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { Mailbox, Turn } from './mailbox.ts';
 import type { Replies } from './replies.ts';

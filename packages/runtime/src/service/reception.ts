@@ -1,6 +1,6 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
-import type { PacedReader } from '../bus/paced-reader.ts';
+import type { MailReader } from '../bus/stored/mail-reader.ts';
 import { goneBy, type Refusal, STOPPING } from '../bus/refusal.ts';
 import { clock, settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
@@ -21,7 +21,7 @@ export class Reception {
   readonly replies: Replies;
   readonly dispatcher: Dispatcher;
   readonly cycles: CycleFinder;
-  #storedMail: PacedReader | undefined;
+  #storedMail: MailReader | undefined;
 
   constructor(setting: Omit<HandlerSetting, 'replies'>) {
     const { endpoint, mailbox, settings } = setting;
@@ -35,7 +35,7 @@ export class Reception {
 
   open(): void {
     this.mailbox.open();
-    this.dispatcher.gate.open();
+    this.dispatcher.sessions.open();
   }
 
   /** Reads what comes to the service's name, if that has a link of its own. */
@@ -55,7 +55,7 @@ export class Reception {
     const untilHalfway = (work: Promise<unknown>): Promise<boolean> =>
       settlesWithin(work, Math.max(halfway - clock.now(), 0));
     await settlesWithin(
-      dispatcher.gate.close(final, reason),
+      dispatcher.sessions.close(final, reason),
       final ? Math.min(SENDER_PATIENCE_MS, limit / 4) : limit / 2,
     );
     dispatcher.refuseMore();
@@ -77,7 +77,7 @@ export class Reception {
     const refusal = goneBy(exitOf('crashed', error));
     this.mailbox.halt();
     this.dispatcher.refuseMore(refusal);
-    void this.dispatcher.gate.close(final, 'crashed');
+    void this.dispatcher.sessions.close(final, 'crashed');
     this.refuseOwed(refusal);
   }
 

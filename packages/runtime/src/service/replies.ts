@@ -1,5 +1,5 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import { FAILURE, ITEM, RESULT } from '../bus/entries.ts';
+import { FAILURE, ITEM, RESULT } from '../bus/wire/entries.ts';
 import { failureOf, type Refusal } from '../bus/refusal.ts';
 import { PublicError } from '../codec/public-error.ts';
 import { log, printable, warn } from '../platform/report.ts';
@@ -45,12 +45,7 @@ export class Replies {
       const { sender, number } = request;
       this.#endpoint
         .outbox(sender.at)
-        .add(
-          sender.instance,
-          FAILURE,
-          this.#endpoint.site.codec.encodeThrown(thrown),
-          `,${number}`,
-        );
+        .add(sender.instance, FAILURE, this.#endpoint.bus.codec.encodeThrown(thrown), `,${number}`);
     } else {
       log(
         `${this.#labelOf(request)} failed in request ${request.id} from ${printable(request.from)}:`,
@@ -81,7 +76,7 @@ export class Replies {
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
     const { sender, number } = request;
     try {
-      const payload = this.#endpoint.site.codec.encode(value, kind === ITEM ? 'item' : 'result');
+      const payload = this.#endpoint.bus.codec.encode(value, kind === ITEM ? 'item' : 'result');
       this.#endpoint.outbox(sender.at).add(sender.instance, kind, payload, `,${number}`);
     } catch (error) {
       this.errors++;

@@ -1,8 +1,8 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { CALL, type Work } from '../bus/entries.ts';
-import type { Sender } from '../bus/frames.ts';
-import type { Guest } from '../bus/gate.ts';
-import type { Ticket } from '../bus/paced-reader.ts';
+import { CALL, type Work } from '../bus/wire/entries.ts';
+import type { Sender } from '../bus/wire/frames.ts';
+import type { InboundSession } from '../bus/sessions/inbound-sessions.ts';
+import type { StoredMessage } from '../bus/stored/mail-reader.ts';
 import type { Turn } from './mailbox.ts';
 
 /** A reply that is given after its handler has freed the mailbox. */
@@ -38,8 +38,8 @@ export class IncomingRequest implements RequestContext, Turn {
   readonly name: string;
   readonly entry: Work;
   readonly sender: Sender;
-  readonly guest: Guest | undefined;
-  readonly ticket: Ticket | undefined;
+  readonly guest: InboundSession | undefined;
+  readonly ticket: StoredMessage | undefined;
   /** The caller's number for it, or 0 if it wants no reply. */
   readonly number: number;
   readonly #host: RequestHost;
@@ -62,8 +62,8 @@ export class IncomingRequest implements RequestContext, Turn {
     name: string,
     entry: Work,
     sender: Sender,
-    guest: Guest | undefined,
-    ticket: Ticket | undefined,
+    guest: InboundSession | undefined,
+    ticket: StoredMessage | undefined,
   ) {
     this.#host = host;
     this.name = name;

@@ -1,5 +1,5 @@
-import type { BusOrInfo } from '../bus/connect.ts';
-import type { BusChoice } from '../bus/spawn-bus.ts';
+import type { BusOrInfo } from '../bus/api/connect.ts';
+import type { BusChoice } from '../bus/api/spawn-bus.ts';
 
 /** Where a service runs: in a child process, a worker thread, or the caller's own thread. */
 export type Placement = 'process' | 'thread' | 'inline';

@@ -1,6 +1,6 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import { watchPeers } from '../bus/peer-changes.ts';
-import { Mailroom } from '../calls/mailroom.ts';
+import { watchPeers } from '../bus/names/peer-changes.ts';
+import { MessageRouter } from '../calls/message-router.ts';
 import type { RequestResponse } from '../calls/responses.ts';
 import { clock, limitOf, real, settlesWithin, type Timer } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
@@ -45,7 +45,7 @@ export class Triggers {
   async join(endpoint: Endpoint, service: ServiceHooks): Promise<void> {
     this.#endpoint = endpoint;
     if (service.handle_response) {
-      Mailroom.of(endpoint).offerResponse = (response, from) => (
+      MessageRouter.of(endpoint).offerResponse = (response, from) => (
         this.#response(service, response, from),
         true
       );

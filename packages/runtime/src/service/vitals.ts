@@ -1,4 +1,4 @@
-import type { Vitals } from '../bus/inspection.ts';
+import type { Vitals } from '../bus/control/inspection.ts';
 import { afterPoll, real } from '../platform/clock.ts';
 import { isMainThread } from '../platform/thread.ts';
 import type { Reception } from './reception.ts';

@@ -9,7 +9,7 @@ import type {
   Supervisor,
   SupervisorOptions,
 } from '../service/tree-types.ts';
-import type { StartOptions } from './blueprint.ts';
+import type { StartOptions } from './service-config.ts';
 import { startService } from './start.ts';
 import { starter } from './starter.ts';
 import { type Spec, startTree } from './supervise.ts';

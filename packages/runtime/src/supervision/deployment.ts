@@ -1,36 +1,36 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { Commands } from '../bus/commands.ts';
-import type { Verb } from '../bus/entries.ts';
-import type { KnownPeer } from '../bus/peer-record.ts';
+import { Commands } from '../bus/control/commands.ts';
+import type { Verb } from '../bus/wire/entries.ts';
+import type { KnownPeer } from '../bus/names/peer-record.ts';
 import { errorOf, failureOf, goneBy, STOPPING } from '../bus/refusal.ts';
-import type { Route } from '../bus/route.ts';
+import type { Route } from '../bus/sessions/route.ts';
 import { HANDLE_CLOSED } from '../calls/attach.ts';
-import { ContactPoint } from '../calls/contact-point.ts';
+import { HandleState } from '../calls/handle-state.ts';
 import { Handle, type Lifecycle } from '../calls/handle.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { inlineLauncher } from '../placement/inline.ts';
 import { freeze } from '../placement/orders.ts';
 import { launchProcess } from '../placement/process.ts';
 import { launchThread } from '../placement/thread.ts';
-import type { Launch } from '../placement/vessel.ts';
+import type { Launch } from '../placement/runner.ts';
 import { coalesced } from '../platform/deferred.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
 import type { Exit } from '../platform/exit.ts';
 import { Hold, holding } from '../platform/keep-alive.ts';
 import { log } from '../platform/report.ts';
-import type { Starter } from '../service/offspring.ts';
+import type { Starter } from '../service/starter-types.ts';
 import type { RestartLimits } from '../service/settings.ts';
-import type { Blueprint } from './blueprint.ts';
-import type { Home } from './home.ts';
-import { type Family, Replica } from './replica.ts';
+import type { ServiceConfig } from './service-config.ts';
+import type { BusAccess } from './bus-access.ts';
+import { type ReplicaSet, Replica } from './replica.ts';
 
 // An instance that has said that it is ready greets at once, unless a timer of its own has blocked it.
 const GREETING_MS = 1000;
 
 /** One service under one name, for as long as its replicas are restarted: what its Handle acts on. */
-export class Deployment implements Family, Lifecycle {
-  readonly blueprint: Blueprint;
-  readonly home: Home;
+export class Deployment implements ReplicaSet, Lifecycle {
+  readonly config: ServiceConfig;
+  readonly access: BusAccess;
   readonly route: Route;
   readonly launch: Launch;
   readonly args: Encoded;
@@ -42,7 +42,7 @@ export class Deployment implements Family, Lifecycle {
   standingBy: boolean;
   /** Set once it has been told to stop, or killed. */
   dismissed = false;
-  readonly #point: ContactPoint;
+  readonly #state: HandleState;
   readonly #hold = new Hold();
   readonly #undo: (() => void)[];
   #phase: 'live' | 'over' = 'live';
@@ -51,39 +51,36 @@ export class Deployment implements Family, Lifecycle {
   #introduced: string | undefined;
 
   /** `limits` are those that it does not share with its supervisor's other children. */
-  constructor(blueprint: Blueprint, home: Home, starter: Starter, limits: RestartLimits) {
-    const { name, host, instance, Class } = blueprint;
-    const { endpoint, parent } = home;
-    const { site } = endpoint;
-    site.checkReach(host.runIn);
+  constructor(config: ServiceConfig, access: BusAccess, starter: Starter, limits: RestartLimits) {
+    const { name, host, instance, Class } = config;
+    const { endpoint, parent } = access;
+    const { bus } = endpoint;
+    bus.checkReach(host.runIn);
     if (instance.detached && parent)
       throw new IpcmError(
         'ERR_IPCM_UNSUPPORTED',
         `Cannot start ${instance.label} detached: a nested service ends with its parent.`,
       );
     try {
-      this.args = freeze(blueprint.args, 'args', site.codec);
+      this.args = freeze(config.args, 'args', bus.codec);
     } catch (error) {
       throw errorOf(`The start of ${instance.label}`, failureOf(error));
     }
-    this.blueprint = blueprint;
-    this.home = home;
+    this.config = config;
+    this.access = access;
     this.limits = limits;
-    this.standingBy = parent?.standingBy === true && blueprint.isNamed;
+    this.standingBy = parent?.standingBy === true && config.isNamed;
     this.launch = {
       process: launchProcess,
       thread: launchThread,
-      inline: inlineLauncher(site, starter, Class),
+      inline: inlineLauncher(bus, starter, Class),
     }[host.runIn];
     // Within a service, calls and plain messages to one name share a route, and so an order.
     this.route = parent ? endpoint.routeTo(name) : endpoint.newRoute(name);
     this.route.users++;
-    this.#point = new ContactPoint(endpoint, this.route);
-    this.replicas = Array.from(
-      { length: blueprint.replicas },
-      (_, slot) => new Replica(this, slot),
-    );
-    this.handle = new Handle(this.#point, this, host.timeout);
+    this.#state = new HandleState(endpoint, this.route);
+    this.replicas = Array.from({ length: config.replicas }, (_, slot) => new Replica(this, slot));
+    this.handle = new Handle(this.#state, this, host.timeout);
     const owner = {
       name,
       obey: (verb: Verb) =>
@@ -91,8 +88,8 @@ export class Deployment implements Family, Lifecycle {
     };
     const { owners } = Commands.of(endpoint);
     owners.add(owner);
-    this.#undo = [() => owners.delete(owner), this.#point.leaveMailroom];
-    if (instance.detached && site.estate) this.#undo.push(site.estate.addHeir());
+    this.#undo = [() => owners.delete(owner), this.#state.stopMessages];
+    if (instance.detached && bus.ownership) this.#undo.push(bus.ownership.retain());
     this.keepAlive(!parent && !instance.detached);
     this.finished = Promise.all(this.replicas.map((replica) => replica.finished)).then(() =>
       holding(this.#conclude()),
@@ -106,7 +103,7 @@ export class Deployment implements Family, Lifecycle {
 
   /** Whether anyone has learnt, or will learn, of a failure. */
   get isObserved(): boolean {
-    return this.#observed || this.#point.emitter.count('exit') > 0 || this.route.hasToldOfDeath;
+    return this.#observed || this.#state.emitter.count('exit') > 0 || this.route.hasToldOfDeath;
   }
 
   get childPid(): number | undefined {
@@ -119,7 +116,7 @@ export class Deployment implements Family, Lifecycle {
 
   introduce(peer: KnownPeer): void {
     const { members } = this.route;
-    if (members.lookups > 0 || this.blueprint.group || this.standingBy) return;
+    if (members.lookups > 0 || this.config.group || this.standingBy) return;
     this.#introduced = peer.instance;
     members.introduce(peer);
   }
@@ -133,7 +130,7 @@ export class Deployment implements Family, Lifecycle {
     members.standIns = this.standingBy ? peers : undefined;
     if (peers.length !== 1 || peers[0]!.instance !== this.#introduced)
       await holding(members.refresh());
-    await this.#point.until(
+    await this.#state.until(
       () =>
         members.sessions.every(
           ({ phase, ready, peer }) =>
@@ -148,8 +145,8 @@ export class Deployment implements Family, Lifecycle {
 
   restarted(previous: Exit, restarts: number): void {
     if (diagnostics.restart.hasSubscribers)
-      diagnostics.restart.publish({ name: this.blueprint.name, exit: previous, restarts });
-    this.#point.emit('restart', { ...previous, restarts });
+      diagnostics.restart.publish({ name: this.config.name, exit: previous, restarts });
+    this.#state.emit('restart', { ...previous, restarts });
   }
 
   async promote(): Promise<void> {
@@ -162,11 +159,11 @@ export class Deployment implements Family, Lifecycle {
   async stop(): Promise<void> {
     const { route } = this;
     // What was sent before the stop is owed an answer, also if it is still waiting here for credit.
-    if (!this.home.parent && !route.refusal) route.refuseMore(STOPPING);
+    if (!this.access.parent && !route.refusal) route.refuseMore(STOPPING);
     const isSent = (): boolean =>
       route.isClear ||
       !route.members.sessions.some(({ phase }) => phase === 'open' || phase === 'greeting');
-    if (!isSent()) await this.#point.until(isSent, this.blueprint.instance.shutdownTimeout);
+    if (!isSent()) await this.#state.until(isSent, this.config.instance.shutdownTimeout);
     await this.#dismiss('stop');
   }
 
@@ -175,7 +172,7 @@ export class Deployment implements Family, Lifecycle {
   }
 
   readonly reload = coalesced(async () => {
-    const { host, instance } = this.blueprint;
+    const { host, instance } = this.config;
     if (host.runIn === 'inline') {
       throw new IpcmError(
         'ERR_IPCM_UNSUPPORTED',
@@ -189,9 +186,9 @@ export class Deployment implements Family, Lifecycle {
 
   async close(): Promise<void> {
     this.keepAlive(false);
-    if (this.home.parent) return;
+    if (this.access.parent) return;
     await this.route.cleared();
-    await this.home.endpoint.flushed();
+    await this.access.endpoint.flushed();
     this.route.close(HANDLE_CLOSED);
   }
 
@@ -205,11 +202,11 @@ export class Deployment implements Family, Lifecycle {
 
   /** What the end of the program means for it: a detached service is left to itself. */
   async leave(): Promise<void> {
-    if (!this.blueprint.instance.detached || this.#phase === 'over') return this.stop();
+    if (!this.config.instance.detached || this.#phase === 'over') return this.stop();
     await this.close();
     this.#phase = 'over';
     await Promise.all(this.replicas.map((replica) => replica.letGo()));
-    await this.home.release(true);
+    await this.access.release(true);
   }
 
   async #dismiss(how: 'stop' | 'kill'): Promise<void> {
@@ -222,16 +219,16 @@ export class Deployment implements Family, Lifecycle {
   async #conclude(): Promise<Exit> {
     const exits = this.replicas.map((replica) => replica.lastExit);
     const exit = exits.find(({ reason }) => reason === 'crashed') ?? exits[0]!;
-    const { route, home } = this;
+    const { route, access } = this;
     this.#phase = 'over';
     route.users--;
     route.members.standIns = undefined;
-    if (home.parent) await route.members.refresh();
+    if (access.parent) await route.members.refresh();
     else route.close(goneBy(exit));
     for (const undo of this.#undo) undo();
-    await home.release().catch((error) => log('Could not remove the bus:', error));
+    await access.release().catch((error) => log('Could not remove the bus:', error));
     this.keepAlive(false);
-    this.#point.emit('exit', exit);
+    this.#state.emit('exit', exit);
     return exit;
   }
 }

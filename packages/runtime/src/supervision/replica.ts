@@ -1,10 +1,10 @@
 import { Connection, LEAVING_PATIENCE_MS } from '../bus/connection.ts';
-import { addressOf, privateAddressOf } from '../bus/names.ts';
-import type { KnownPeer } from '../bus/peer-record.ts';
-import { reserve, unreserve } from '../bus/reservations.ts';
+import { addressOf, privateAddressOf } from '../bus/names/addresses.ts';
+import type { KnownPeer } from '../bus/names/peer-record.ts';
+import { reserve, unreserve } from '../bus/names/reservations.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { Instance } from '../placement/instance.ts';
-import type { Launch } from '../placement/vessel.ts';
+import type { Launch } from '../placement/runner.ts';
 import { settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
@@ -12,15 +12,15 @@ import { describeExit, type Exit, exitOf } from '../platform/exit.ts';
 import { uniqueId } from '../platform/identity.ts';
 import { printable } from '../platform/report.ts';
 import type { Restart, RestartLimits } from '../service/settings.ts';
-import type { Blueprint } from './blueprint.ts';
-import type { Home } from './home.ts';
+import type { ServiceConfig } from './service-config.ts';
+import type { BusAccess } from './bus-access.ts';
 import { type Placed, ReloadableRun } from './reloadable-run.ts';
-import type { Child, Run } from './supervision.ts';
+import type { Supervised, Run } from './supervision.ts';
 
 /** What the replicas of one service share. */
-export interface Family {
-  readonly blueprint: Blueprint;
-  readonly home: Home;
+export interface ReplicaSet {
+  readonly config: ServiceConfig;
+  readonly access: BusAccess;
   readonly launch: Launch;
   readonly args: Encoded;
   readonly limits: RestartLimits;
@@ -34,11 +34,11 @@ export interface Family {
 }
 
 /** One slot of a service's name, which one instance after another fills. */
-export class Replica implements Child {
+export class Replica implements Supervised {
   readonly label: string;
   readonly restart: Restart;
   readonly limits: RestartLimits;
-  readonly family: Family;
+  readonly replicaSet: ReplicaSet;
   retired = false;
   lastExit = exitOf('stopped');
   readonly #finished = deferred();
@@ -49,15 +49,16 @@ export class Replica implements Child {
   #run: ReloadableRun | undefined;
   #retiring: Promise<void> | undefined;
 
-  constructor(family: Family, slot: number) {
-    const { name, replicas, host, isNamed } = family.blueprint;
+  constructor(replicaSet: ReplicaSet, slot: number) {
+    const { name, replicas, host, isNamed } = replicaSet.config;
     this.label = replicas > 1 ? `${printable(name)} (replica ${slot})` : printable(name);
     this.restart = host.restart;
-    this.limits = family.limits;
-    this.family = family;
+    this.limits = replicaSet.limits;
+    this.replicaSet = replicaSet;
     this.#slot = slot;
     this.#kept =
-      family.home.endpoint.site.capabilities.durable && (isNamed || host.restart !== 'temporary');
+      replicaSet.access.endpoint.bus.capabilities.durable &&
+      (isNamed || host.restart !== 'temporary');
   }
 
   get finished(): Promise<void> {
@@ -75,12 +76,12 @@ export class Replica implements Child {
         : undefined;
     const previous = this.lastExit;
     const restarts = this.#launches++;
-    const run = new ReloadableRun(this.#place(this.family.standingBy, lastFailure), () =>
+    const run = new ReloadableRun(this.#place(this.replicaSet.standingBy, lastFailure), () =>
       this.settleIn(),
     );
     if (restarts > 0)
       run.started.then(
-        () => this.retired || this.family.restarted(previous, restarts),
+        () => this.retired || this.replicaSet.restarted(previous, restarts),
         () => {},
       );
     void run.exited.then((exit) => (this.lastExit = exit));
@@ -90,7 +91,7 @@ export class Replica implements Child {
   /** One that is between two instances needs no reload: the next loads the code anew. */
   async reload(): Promise<void> {
     if (this.retired || !this.#run) return;
-    const { host, instance } = this.family.blueprint;
+    const { host, instance } = this.replicaSet.config;
     // A call may take as long as its timeout, and must not fail because of a reload.
     const limit =
       instance.shutdownTimeout +
@@ -127,13 +128,13 @@ export class Replica implements Child {
   }
 
   async #retire(): Promise<void> {
-    const { blueprint, home } = this.family;
-    const { site, peer } = home.endpoint;
+    const { config, access } = this.replicaSet;
+    const { bus, peer } = access.endpoint;
     await this.#run?.exited;
     await this.#reserve(undefined);
-    if (this.#kept && !blueprint.isNamed && this.#run) {
+    if (this.#kept && !config.isNamed && this.#run) {
       // Nobody will ever ask for a name that we made up, so its mailbox goes.
-      const mailbox = new Connection(site, addressOf(blueprint.name, this.#slot));
+      const mailbox = new Connection(bus, addressOf(config.name, this.#slot));
       await mailbox.open({ ...peer, hidden: true }, false).then(
         () => mailbox.close(0),
         () => {},
@@ -145,28 +146,28 @@ export class Replica implements Child {
   /** Follows an instance's taking up of the name. */
   async settleIn(): Promise<void> {
     this.#slot = this.instance?.peer?.slot ?? this.#slot;
-    if (this.restart !== 'temporary' && !this.family.standingBy && !this.retired)
+    if (this.restart !== 'temporary' && !this.replicaSet.standingBy && !this.retired)
       await this.#reserve(this.#slot);
-    await this.family.announce();
+    await this.replicaSet.announce();
   }
 
   async #reserve(slot: number | undefined): Promise<void> {
-    const { blueprint, home } = this.family;
+    const { config, access } = this.replicaSet;
     const before = this.#reserved;
     if (before === slot) return;
     this.#reserved = slot;
     // Without a reservation, callers fail during a restart instead of waiting. That is all that is lost.
     const noted = Promise.allSettled([
-      slot !== undefined && reserve(home.endpoint, blueprint.name, slot),
-      before !== undefined && unreserve(home.endpoint, blueprint.name, before),
+      slot !== undefined && reserve(access.endpoint, config.name, slot),
+      before !== undefined && unreserve(access.endpoint, config.name, before),
     ]);
     await settlesWithin(noted, slot === undefined ? LEAVING_PATIENCE_MS : Infinity);
   }
 
   #place(standBy: boolean, lastFailure?: string): Placed {
-    const { blueprint, home, launch, args } = this.family;
-    const { name, className, location, group, host: settings } = blueprint;
-    const { endpoint, parent } = home;
+    const { config, access, launch, args } = this.replicaSet;
+    const { name, className, location, group, host: settings } = config;
+    const { endpoint, parent } = access;
     const { instance: owner, at } = endpoint.contact;
     const facts = {
       className,
@@ -189,11 +190,11 @@ export class Replica implements Child {
     };
     const instance = new Instance(
       launch,
-      { kind: 'service', location, args, pass: endpoint.site.pass(), plan },
-      blueprint.instance,
+      { kind: 'service', location, args, pass: endpoint.bus.pass(), plan },
+      config.instance,
     );
-    instance.onJoined = (peer) => this.family.introduce(peer);
-    instance.onLastWords = (frame) => endpoint.salvage(frame);
+    instance.onJoined = (peer) => this.replicaSet.introduce(peer);
+    instance.onUnsent = (frame) => endpoint.salvage(frame);
     const follow = async (): Promise<Exit> => {
       const isUp = await instance.started.then(
         () => true,

@@ -22,16 +22,16 @@ export function checkBackoff({ backoff }: RestartLimits): void {
 }
 
 /** Counts the recent restarts under one supervisor. */
-export class RestartRecord<Child extends { readonly limits: RestartLimits }> {
+export class RestartRecord<Supervised extends { readonly limits: RestartLimits }> {
   readonly #limits: RestartLimits;
-  #restarts: { child: Child; until: number }[] = [];
+  #restarts: { child: Supervised; until: number }[] = [];
 
   constructor(limits: RestartLimits) {
     this.#limits = limits;
   }
 
   /** The limits for a child: its own, where it has them, and else the supervisor's. */
-  limitsFor(child: Child): { maxRestarts: number; within: number; min: number; max: number } {
+  limitsFor(child: Supervised): { maxRestarts: number; within: number; min: number; max: number } {
     const { maxRestarts = 5, within = 10_000 } = { ...this.#limits, ...child.limits };
     const { min = 100, max = Math.max(min, 5000) } = {
       ...this.#limits.backoff,
@@ -41,12 +41,12 @@ export class RestartRecord<Child extends { readonly limits: RestartLimits }> {
   }
 
   /** Records a restart, and gives the pause before it, or `undefined` if it is one too many. */
-  admit(child: Child): number | undefined {
+  admit(child: Supervised): number | undefined {
     const { maxRestarts, within, min, max } = this.limitsFor(child);
     const now = clock.now();
     this.#restarts = this.#restarts.filter(({ until }) => until > now);
     const own = this.#restarts.filter((restart) => restart.child === child).length;
-    const hasOwnLimit = (other: Child): boolean => other.limits.maxRestarts !== undefined;
+    const hasOwnLimit = (other: Supervised): boolean => other.limits.maxRestarts !== undefined;
     const counted = hasOwnLimit(child)
       ? own
       : this.#restarts.filter((restart) => !hasOwnLimit(restart.child)).length;

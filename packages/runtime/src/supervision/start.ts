@@ -5,13 +5,13 @@ import { holding } from '../platform/keep-alive.ts';
 import { badOption, isObject } from '../platform/options.ts';
 import { errorOf, STOPPING } from '../bus/refusal.ts';
 import { interruptedBy } from '../platform/application.ts';
-import type { Parent, Starter } from '../service/offspring.ts';
+import type { Parent, Starter } from '../service/starter-types.ts';
 import type { RestartLimits } from '../service/settings.ts';
-import { type Blueprint, blueprintOf, busRules } from './blueprint.ts';
+import { type ServiceConfig, configOf, busRules } from './service-config.ts';
 import { Deployment } from './deployment.ts';
-import { homeOf } from './home.ts';
+import { accessBus } from './bus-access.ts';
 import { Supervision } from './supervision.ts';
-import { belong, escalate } from './top-level.ts';
+import { tieToStarter, escalate } from './top-level.ts';
 
 export function refuseOwnBus(where: string, options: unknown): void {
   const option =
@@ -23,22 +23,22 @@ export function refuseOwnBus(where: string, options: unknown): void {
 }
 
 export async function deploy(
-  blueprint: Blueprint,
+  config: ServiceConfig,
   starter: Starter,
   parent: Parent | undefined,
   limits: RestartLimits,
 ): Promise<Deployment> {
-  if (!parent) refuseSecondRun(blueprint.location);
-  const home = await homeOf(blueprint.bus, parent);
+  if (!parent) refuseSecondRun(config.location);
+  const access = await accessBus(config.bus, parent);
   try {
-    if (parent ? parent.offspring.closed : interruptedBy())
-      throw errorOf(`The start of ${blueprint.instance.label}`, {
+    if (parent ? parent.dependants.closed : interruptedBy())
+      throw errorOf(`The start of ${config.instance.label}`, {
         ...STOPPING,
         why: 'its starter is stopping',
       });
-    return new Deployment(blueprint, home, starter, limits);
+    return new Deployment(config, access, starter, limits);
   } catch (error) {
-    await home.release();
+    await access.release();
     throw error;
   }
 }
@@ -50,21 +50,21 @@ export async function startService(
   options: unknown,
 ): Promise<Handle> {
   if (parent) refuseOwnBus('ctx.start', options);
-  const blueprint = blueprintOf(parent ? 'ctx.start' : 'start', service, options);
-  const deployment = await holding(deploy(blueprint, starter, parent, {}));
-  const supervision = new Supervision(deployment.replicas, blueprint.limits);
+  const config = configOf(parent ? 'ctx.start' : 'start', service, options);
+  const deployment = await holding(deploy(config, starter, parent, {}));
+  const supervision = new Supervision(deployment.replicas, config.limits);
   const dependant = {
     stop: () => deployment.leave(),
     kill: () => deployment.kill(),
     promote: () => deployment.promote(),
   };
-  belong(dependant, parent, [deployment.home], deployment.finished);
+  tieToStarter(dependant, parent, [deployment.access], deployment.finished);
   try {
     await supervision.started;
     if (deployment.dismissed) {
       throw new IpcmError(
         'ERR_IPCM_START_FAILED',
-        `Cannot start ${blueprint.instance.label}: it was stopped before it was ready.`,
+        `Cannot start ${config.instance.label}: it was stopped before it was ready.`,
       );
     }
   } catch (error) {

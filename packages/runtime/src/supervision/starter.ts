@@ -1,4 +1,4 @@
-import type { Starter } from '../service/offspring.ts';
+import type { Starter } from '../service/starter-types.ts';
 import { startPool } from '../workers/pool.ts';
 import { spawnProgram } from '../workers/program.ts';
 import { startService } from './start.ts';

@@ -1,15 +1,15 @@
-import { checkName } from '../bus/names.ts';
+import { checkName } from '../bus/names/addresses.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { badOption, checkOptions, is, isObject } from '../platform/options.ts';
 import { printable } from '../platform/report.ts';
-import type { Parent, Starter } from '../service/offspring.ts';
+import type { Parent, Starter } from '../service/starter-types.ts';
 import type { BusSelection, Restart, RestartLimits } from '../service/settings.ts';
 import type { ChildSpecs, Supervisor, SupervisorOptions } from '../service/tree-types.ts';
-import { blueprintOf, busRules, pick } from './blueprint.ts';
+import { configOf, busRules, pick } from './service-config.ts';
 import type { Deployment } from './deployment.ts';
 import { checkBackoff, limitRules, restartRule } from './restart-policy.ts';
 import { deploy, refuseOwnBus } from './start.ts';
-import { belong, escalate } from './top-level.ts';
+import { tieToStarter, escalate } from './top-level.ts';
 import { type Branch, Tree } from './tree.ts';
 
 export type Spec =
@@ -26,7 +26,7 @@ const rules = {
 };
 
 /** Checks a whole tree and gives each service its handle, before anything is started. */
-class Planter {
+class TreeBuilder {
   readonly deployments: Deployment[] = [];
   readonly #starter: Starter;
   readonly #parent: Parent | undefined;
@@ -73,19 +73,19 @@ class Planter {
     if (this.#parent) refuseOwnBus(where, options);
     if (isObject(options) && (options.name ?? name) !== name)
       throw badOption(`${where} cannot have another name: its key is its name on the bus.`);
-    if (this.deployments.some(({ blueprint }) => blueprint.name === name))
+    if (this.deployments.some(({ config }) => config.name === name))
       throw badOption(
         `${where} is in the tree twice. A key is a name on the bus, so it must be unique.`,
       );
-    const blueprint = blueprintOf(
+    const config = configOf(
       where,
       spec.service,
       isObject(options) ? { ...options, name } : options,
       { ...bus, restart: 'permanent' },
     );
-    if (blueprint.instance.detached)
+    if (config.instance.detached)
       throw badOption(`${where} cannot be detached: it ends with its supervisor.`);
-    this.deployments.push(await deploy(blueprint, this.#starter, this.#parent, blueprint.limits));
+    this.deployments.push(await deploy(config, this.#starter, this.#parent, config.limits));
     return this.deployments.at(-1)!;
   }
 }
@@ -95,9 +95,9 @@ export async function startTree(
   parent: Parent | undefined,
   options: unknown,
 ): Promise<Supervisor> {
-  const planter = new Planter(starter, parent);
-  const { deployments } = planter;
-  const tree = await holding(planter.tree(undefined, options, {})).catch(async (error) => {
+  const builder = new TreeBuilder(starter, parent);
+  const { deployments } = builder;
+  const tree = await holding(builder.tree(undefined, options, {})).catch(async (error) => {
     await Promise.all(deployments.map((deployment) => deployment.stop()));
     throw error;
   });
@@ -105,11 +105,11 @@ export async function startTree(
   const promote = async (): Promise<void> => {
     for (const deployment of deployments) await deployment.promote();
   };
-  const homes = deployments.map(({ home }) => home);
-  belong(
+  const accesses = deployments.map(({ access }) => access);
+  tieToStarter(
     { stop: () => tree.dismiss('stop'), kill: () => tree.dismiss('kill'), promote },
     parent,
-    homes,
+    accesses,
     tree.finished,
   );
   void run.exited.then(() => tree.retire());

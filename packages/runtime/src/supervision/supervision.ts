@@ -19,13 +19,13 @@ export interface Run {
 }
 
 /** What a supervisor knows of a child. */
-export interface Child {
+export interface Supervised {
   /** For the log. */
   readonly label: string;
   readonly restart: Restart;
   readonly limits: RestartLimits;
   /** Shared by the replicas of one service. */
-  readonly family?: object;
+  readonly replicaSet?: object;
   /** Once set, it is never launched again. */
   readonly retired: boolean;
   /** Resolves when it has retired and nothing of it is left. */
@@ -40,7 +40,7 @@ export interface Policy extends RestartLimits {
   readonly strategy?: Strategy;
   /** Whether a supervisor above may run this one again after it has given up. */
   readonly nested?: boolean;
-  onRestart?(child: Child, previous: Exit): void;
+  onRestart?(child: Supervised, previous: Exit): void;
 }
 
 /** The exit of a child whose start has failed, with the real error. */
@@ -53,13 +53,13 @@ const failedStart = (error: unknown): Exit =>
  */
 export class Supervision implements Run {
   readonly started: Promise<void>;
-  readonly #children: readonly Child[];
+  readonly #children: readonly Supervised[];
   readonly #policy: Policy;
-  readonly #record: RestartRecord<Child>;
+  readonly #record: RestartRecord<Supervised>;
   /** The runs that should be up. One that is being stopped on purpose is only in `#alive`. */
-  readonly #runs = new Map<Child, Run>();
-  readonly #alive = new Map<Run, Child>();
-  readonly #lastExits = new Map<Child, Exit>();
+  readonly #runs = new Map<Supervised, Run>();
+  readonly #alive = new Map<Run, Supervised>();
+  readonly #lastExits = new Map<Supervised, Exit>();
   /** Recoveries run one at a time, except under one_for_one, where each child has its own line. */
   readonly #lines = new Map<object, Promise<void>>();
   readonly #interrupted = new Set<() => void>();
@@ -68,7 +68,7 @@ export class Supervision implements Run {
   /** Whether it ended because there were too many restarts. */
   gaveUp = false;
 
-  constructor(children: readonly Child[], policy: Policy) {
+  constructor(children: readonly Supervised[], policy: Policy) {
     this.#children = children;
     this.#policy = policy;
     this.#record = new RestartRecord(policy);
@@ -109,7 +109,7 @@ export class Supervision implements Run {
     );
   }
 
-  async #launch(child: Child): Promise<void> {
+  async #launch(child: Supervised): Promise<void> {
     const run = child.launch();
     this.#runs.set(child, run);
     this.#alive.set(run, child);
@@ -124,7 +124,7 @@ export class Supervision implements Run {
     void exited.then((exit) => this.#runs.get(child) === run && this.#onExit(child, exit));
   }
 
-  #onExit(child: Child, exit: Exit): void {
+  #onExit(child: Supervised, exit: Exit): void {
     this.#runs.delete(child);
     this.#lastExits.set(child, exit);
     if (this.#ending || child.retired || !wantsRestart(child.restart, exit)) {
@@ -141,10 +141,10 @@ export class Supervision implements Run {
     );
   }
 
-  async #recover(first: Child): Promise<void> {
-    const down = new Set<Child>();
+  async #recover(first: Supervised): Promise<void> {
+    const down = new Set<Supervised>();
     // Starts that fail slowly would never fill the window, so failures in a row count by themselves.
-    for (let culprit: Child | undefined = first, failures = 0; culprit; failures++) {
+    for (let culprit: Supervised | undefined = first, failures = 0; culprit; failures++) {
       if (this.#ending || (failures === 0 && (culprit.retired || this.#runs.has(culprit)))) return;
       const exit = this.#lastExits.get(culprit)!;
       const { maxRestarts, within } = this.#record.limitsFor(culprit);
@@ -165,17 +165,20 @@ export class Supervision implements Run {
     }
   }
 
-  #affectedBy(culprit: Child): Child[] {
+  #affectedBy(culprit: Supervised): Supervised[] {
     const { strategy } = this.#policy;
     if (strategy === 'one_for_all') return [...this.#children];
     const rest =
       strategy === 'rest_for_one' ? this.#children.slice(this.#children.indexOf(culprit) + 1) : [];
     // Replicas stand side by side, not one after another.
-    return [culprit, ...rest.filter((child) => !child.family || child.family !== culprit.family)];
+    return [
+      culprit,
+      ...rest.filter((child) => !child.replicaSet || child.replicaSet !== culprit.replicaSet),
+    ];
   }
 
   /** Gives the child that failed to start, if one did. */
-  async #relaunch(down: Set<Child>): Promise<Child | undefined> {
+  async #relaunch(down: Set<Supervised>): Promise<Supervised | undefined> {
     for (const child of this.#children) {
       if (!down.has(child) || child.retired || this.#ending) continue;
       const previous = this.#lastExits.get(child)!;
@@ -200,7 +203,7 @@ export class Supervision implements Run {
     this.#interrupted.delete(woken.resolve);
   }
 
-  #giveUp(culprit: Child, exit: Exit, why: string): Promise<void> {
+  #giveUp(culprit: Supervised, exit: Exit, why: string): Promise<void> {
     logExit(culprit, exit, why);
     this.gaveUp = true;
     const error =
@@ -210,7 +213,7 @@ export class Supervision implements Run {
     return this.#end({ ...exit, reason: 'crashed', error }, !this.#policy.nested);
   }
 
-  async #stopChild(child: Child, final: boolean): Promise<void> {
+  async #stopChild(child: Supervised, final: boolean): Promise<void> {
     this.#runs.delete(child);
     for (const [run, owner] of this.#alive) {
       if (owner !== child) continue;
@@ -229,7 +232,7 @@ export class Supervision implements Run {
   }
 }
 
-function logExit({ label }: Child, exit: Exit, consequence: string): void {
+function logExit({ label }: Supervised, exit: Exit, consequence: string): void {
   const text = `${label} ${describeExit(exit)}${consequence}.`;
   // Our own account of a death has no stack worth reading.
   if (

@@ -1,19 +1,19 @@
 import { endWithProgram } from '../platform/application.ts';
 import { real } from '../platform/clock.ts';
-import type { Dependant, Parent } from '../service/offspring.ts';
-import type { Home } from './home.ts';
+import type { Dependant, Parent } from '../service/starter-types.ts';
+import type { BusAccess } from './bus-access.ts';
 
 /** Ties something that was started to its parent service, or else to its buses and the program. */
-export function belong(
+export function tieToStarter(
   dependant: Dependant,
   parent: Parent | undefined,
-  homes: Home[],
+  accesses: BusAccess[],
   until: Promise<unknown>,
 ): void {
-  const sites = new Set(homes.flatMap((home) => home.givenSite ?? []));
+  const buses = new Set(accesses.flatMap((access) => access.givenBus ?? []));
   const undo = parent
-    ? [parent.offspring.add(dependant)]
-    : [endWithProgram(dependant), ...[...sites].map((site) => site.enrol(dependant))];
+    ? [parent.dependants.add(dependant)]
+    : [endWithProgram(dependant), ...[...buses].map((bus) => bus.enrol(dependant))];
   void until.then(() => undo.forEach((leave) => leave()));
 }
 

@@ -6,12 +6,12 @@ import { guarded } from '../platform/report.ts';
 import type { Restart, RestartLimits } from '../service/settings.ts';
 import type { Supervisor, SupervisorEvents } from '../service/tree-types.ts';
 import { Deployment } from './deployment.ts';
-import { type Child, type Policy, type Run, Supervision } from './supervision.ts';
+import { type Supervised, type Policy, type Run, Supervision } from './supervision.ts';
 
 export type Branch = Deployment | Tree;
 
 /** A supervisor and its children, across its own restarts. To the supervisor above, it is a child. */
-export class Tree implements Child {
+export class Tree implements Supervised {
   readonly label: string;
   readonly restart: Restart;
   readonly limits: RestartLimits = {};
@@ -35,8 +35,8 @@ export class Tree implements Child {
     this.restart = restart;
     this.branches = branches;
     this.supervisor = new SupervisorHandle(this);
-    const nameOf = (child: Child): string =>
-      [...branches].find(([, branch]) => branch === child || branch === child.family)![0];
+    const nameOf = (child: Supervised): string =>
+      [...branches].find(([, branch]) => branch === child || branch === child.replicaSet)![0];
     this.#policy = {
       ...policy,
       onRestart: (child, exit) =>
@@ -54,8 +54,8 @@ export class Tree implements Child {
     );
   }
 
-  get #children(): Child[] {
-    return [...this.branches.values()].flatMap<Child>((branch) =>
+  get #children(): Supervised[] {
+    return [...this.branches.values()].flatMap<Supervised>((branch) =>
       branch instanceof Deployment ? branch.replicas : branch,
     );
   }

@@ -1,5 +1,5 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { nameRule } from '../bus/names.ts';
+import { nameRule } from '../bus/names/addresses.ts';
 import { Instance } from '../placement/instance.ts';
 import { freeze, thaw, type WorkerJob } from '../placement/orders.ts';
 import { launchProcess } from '../placement/process.ts';
@@ -10,10 +10,10 @@ import { holding } from '../platform/keep-alive.ts';
 import { moduleUrlOf } from '../platform/modules.ts';
 import { checkOptions, checkValue, is } from '../platform/options.ts';
 import { log, printable } from '../platform/report.ts';
-import type { Parent, ServiceWorker, WorkerOptions } from '../service/offspring.ts';
+import type { Parent, ServiceWorker, WorkerOptions } from '../service/starter-types.ts';
 import type { Restart } from '../service/settings.ts';
 import { checkBackoff, limitRules, restartRule } from './restart-policy.ts';
-import { type Child, type Run, Supervision } from './supervision.ts';
+import { type Supervised, type Run, Supervision } from './supervision.ts';
 
 const rules = {
   ...limitRules,
@@ -24,7 +24,7 @@ const rules = {
 };
 
 /** `ctx.worker`: one function in a process or thread, under a supervisor of its own. */
-class Worker implements Child {
+class Worker implements Supervised {
   readonly label: string;
   readonly restart: Restart;
   readonly limits = {};
@@ -61,7 +61,7 @@ class Worker implements Child {
     // Left out of copies, so that a list of workers can be logged or sent.
     Object.defineProperty(this.handle, 'result', { enumerable: false });
     parent.workers.set(name, this.handle);
-    const leaveParent = parent.offspring.add({ stop: kill, kill });
+    const leaveParent = parent.dependants.add({ stop: kill, kill });
     this.#leave = () => (leaveParent(), parent.workers.delete(name));
   }
 

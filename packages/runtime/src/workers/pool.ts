@@ -13,7 +13,7 @@ import { fileOf, moduleUrlOf } from '../platform/modules.ts';
 import { threadFlags } from '../platform/node-flags.ts';
 import { checkOptions, is, rule } from '../platform/options.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
-import type { Parent, Pool, PoolOptions } from '../service/offspring.ts';
+import type { Parent, Pool, PoolOptions } from '../service/starter-types.ts';
 
 export interface Task {
   readonly module: string;
@@ -74,7 +74,7 @@ class ThreadPool {
     });
     // Each task gives the error, if the pool could not be made.
     this.#threads.catch(() => {});
-    this.#leave = parent.offspring.add({ stop: () => this.close(), kill: () => this.close() });
+    this.#leave = parent.dependants.add({ stop: () => this.close(), kill: () => this.close() });
   }
 
   view(settings: CallSettings): Pool {

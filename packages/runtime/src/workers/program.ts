@@ -4,7 +4,7 @@ import type { Exit } from '../platform/exit.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { guardGroup, OWN_GROUP, signalGroup } from '../platform/process-groups.ts';
 import { log, printable } from '../platform/report.ts';
-import type { Parent } from '../service/offspring.ts';
+import type { Parent } from '../service/starter-types.ts';
 
 /** `ctx.spawn`: any program, in a process group that ends with the service unless `detached`. */
 export function spawnProgram(
@@ -47,6 +47,6 @@ export function spawnProgram(
     signalGroup(pid, 'SIGTERM');
     if (!(await holding(settlesWithin(gone, parent.shutdownTimeout / 4)))) await kill();
   };
-  const leave = parent.offspring.add({ stop, kill });
+  const leave = parent.dependants.add({ stop, kill });
   return child;
 }

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { nextTake } from '../../dist/bus/take-size.js';
+import { nextTake } from '../../dist/bus/stored/take-size.js';
 
 const mailOf = (...sizes) => sizes.map((size) => ({ frame: new Uint8Array(size) }));
 

@@ -1,0 +1,55 @@
+import { IpcmError } from '@ipcm/protocol-base';
+import { holding } from '../../platform/keep-alive.ts';
+import { printable } from '../../platform/report.ts';
+import {
+  type LetterHead,
+  payloadOf,
+  readLetters,
+  removeLetter,
+  type StoredLetter,
+} from '../stored/dead-letter-notes.ts';
+import { Delivery } from '../sessions/delivery.ts';
+import type { Endpoint } from '../endpoint.ts';
+import { CAST } from '../wire/entries.ts';
+
+/** A stored message that was set aside: it kept bringing its service down, or could not be read. */
+export interface DeadLetter extends LetterHead {
+  /** Set for a cast. */
+  readonly call?: { readonly method: string; readonly args: unknown[] | undefined };
+  /** Set for a plain message. */
+  readonly content?: unknown;
+}
+
+function open(endpoint: Endpoint, { entry, ...letter }: StoredLetter): DeadLetter {
+  let value: unknown;
+  try {
+    value = endpoint.decode(entry);
+  } catch {
+    // It holds a class that this program has not registered. It can still be listed and retried.
+  }
+  return entry[0] === CAST
+    ? { ...letter, call: { method: entry[5], args: value as unknown[] } }
+    : { ...letter, content: value };
+}
+
+export async function listDeadLetters(endpoint: Endpoint): Promise<DeadLetter[]> {
+  return (await holding(readLetters(endpoint.link))).map((letter) => open(endpoint, letter));
+}
+
+export async function retryDeadLetter(endpoint: Endpoint, id: string): Promise<void> {
+  const [letter] = /^[a-z0-9_]{1,100}$/.test(id)
+    ? await holding(readLetters(endpoint.link, id))
+    : [];
+  if (!letter)
+    throw new IpcmError(
+      'ERR_IPCM_NO_SUCH_REQUEST',
+      `There is no dead letter ${printable(String(id))}.`,
+    );
+  const { entry, to } = letter;
+  const delivery = new Delivery(entry[0], to, entry[0] === CAST ? entry[5] : undefined, undefined);
+  delivery.payload = payloadOf(entry);
+  delivery.fields = `,${JSON.stringify(entry[5])}`;
+  endpoint.routeTo(to).send(delivery);
+  await delivery.promise;
+  await holding(removeLetter(endpoint.link, id));
+}

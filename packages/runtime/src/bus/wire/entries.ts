@@ -1,0 +1,125 @@
+import type { ErrorCode } from '@ipcm/protocol-base';
+import type { Encoded } from '../../codec/codec.ts';
+import type { ExitReason } from '../../platform/exit.ts';
+
+// An entry is one message within a frame: a JSON array of its kind, its payload, its blobs, and the
+// fields of that kind. Stores hold entries, so the numbers and positions are fixed.
+
+/** Work, which goes through the receiver's mailbox. Only the first two outlive their receiver. */
+export const CAST = 0;
+export const PLAIN = 1;
+export const CALL = 2;
+export const STREAM = 3;
+/** Answers, which go straight to whoever waits for them. */
+export const RESULT = 4;
+export const FAILURE = 5;
+export const ITEM = 6;
+export const NOTICE = 7;
+
+/** How many items the producer of a stream may be ahead of its reader. */
+export const STREAM_WINDOW = 16;
+
+export type WorkKind = typeof CAST | typeof PLAIN | typeof CALL | typeof STREAM;
+export type AnswerKind = typeof RESULT | typeof FAILURE | typeof ITEM;
+
+/** `0` marks a payload of plain JSON, which needs no decoding. */
+export type Blobs = 0 | Uint8Array[];
+
+export interface Envelope {
+  readonly id: string;
+  readonly from: string;
+  readonly stamp: number;
+  readonly broadcast: boolean;
+}
+
+/** `weight` is the payload's size in KiB. A `method` of null means `handle_request`. */
+export type Work =
+  | [
+      kind: typeof CAST,
+      payload: unknown,
+      blobs: Blobs,
+      session: number,
+      weight: number,
+      method: string,
+    ]
+  | [
+      kind: typeof PLAIN,
+      payload: unknown,
+      blobs: Blobs,
+      session: number,
+      weight: number,
+      envelope: Envelope,
+    ]
+  | [
+      kind: typeof CALL | typeof STREAM,
+      payload: unknown,
+      blobs: Blobs,
+      session: number,
+      weight: number,
+      method: string | null,
+      id: number,
+      timeout: number,
+    ];
+
+export type Answer = [kind: AnswerKind, payload: unknown, blobs: Blobs, id: number];
+
+export type Entry = Work | Answer | [kind: typeof NOTICE, notice: Notice, blobs: 0];
+
+export const isWork = (entry: Entry): entry is Work => entry[0] <= STREAM;
+
+/** Whether a store hands this kind to the next holder of a name. A call is meant for one instance. */
+export const outlivesReceiver = (kind: number): boolean => kind <= PLAIN;
+
+/** What a service allows each sender. */
+export interface SessionLimits {
+  readonly limit: number;
+  readonly overflow: 'wait' | 'reject';
+  readonly methods: readonly string[];
+}
+
+/** One step of a chain of waits: a handler, and whether the call before it is stuck behind it. */
+export interface Wait {
+  readonly turn: string;
+  readonly label: string;
+  readonly blocked?: string;
+}
+
+export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
+
+/** What the runtimes say to each other, outside the mailbox. */
+export type Notice =
+  // A sender's session with a service: see `session.ts` and `inbound-sessions.ts`.
+  | { type: 'hello'; session: number }
+  | { type: 'welcome'; session: number; terms: SessionLimits }
+  | { type: 'ready'; session: number }
+  | { type: 'credit'; session: number; count: number; weight: number }
+  | { type: 'closing'; session: number; final: boolean; reason: ExitReason }
+  | { type: 'done'; session: number }
+  | { type: 'dismissed'; session: number }
+  // About one request.
+  | { type: 'cancel'; session: number; id: number; timedOut: boolean }
+  | { type: 'pull'; id: number; count: number }
+  | { type: 'refused'; id: number; code: ErrorCode; why: string }
+  | { type: 'probe'; id: number; waits: Wait[]; cycle?: string }
+  | { type: 'cycle'; id: number; cycle: string }
+  // To a service, or with a `name` to the owner of that service.
+  | { type: 'command'; id: number; verb: Verb; name?: string }
+  | { type: 'obeyed'; id: number; value?: unknown; refusal?: { code: ErrorCode; why: string } }
+  | { type: 'terminate'; signal?: NodeJS.Signals; signalled: boolean };
+
+export type NoticeOf<Type extends Notice['type']> = Extract<Notice, { type: Type }>;
+
+// Each join of two strings costs a call as much as a field does, so they are kept few.
+const OPENINGS = Array.from({ length: NOTICE + 1 }, (_, kind) => `,[${kind},`);
+
+/** The text of an entry, after a comma. `fields` is the JSON of the rest, each field after a comma. */
+export function entryText(kind: number, payload: Encoded, fields: string): string {
+  if (typeof payload === 'string') return `${OPENINGS[kind]}${payload},0${fields}]`;
+  return `${OPENINGS[kind]}${payload.text},[${payload.blobs.map((blob) => blob.length).join()}]${fields}]`;
+}
+
+/** A payload that no longer shares memory with the value that it was made from. */
+export function snapshot(payload: Encoded): Encoded {
+  if (typeof payload === 'string' || payload.blobs.length === 0) return payload;
+  return { text: payload.text, blobs: payload.blobs.map((blob) => Buffer.from(blob)) };
+}

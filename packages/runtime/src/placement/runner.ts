@@ -1,0 +1,54 @@
+import { closeSync, openSync } from 'node:fs';
+import { badOption } from '../platform/options.ts';
+import { summaryOf } from '../platform/report.ts';
+import type { ExecSettings } from '../service/settings.ts';
+import type { Job, Order, Report } from './orders.ts';
+
+/** How a process or thread ended, as Node tells it. */
+export interface Closing {
+  readonly code: number | null;
+  readonly signal: NodeJS.Signals | null;
+  readonly error?: unknown;
+}
+
+/** What a job runs in: a process, a thread, or this thread. */
+export interface Runner {
+  /** Set if a process was launched. */
+  readonly childPid: number | undefined;
+  /** Resolves after the last report. Never rejects. */
+  readonly closed: Promise<Closing>;
+  send(order: Order): void;
+  kill(): void;
+  /** Leaves a detached process to itself. */
+  letGo?(): void;
+}
+
+export interface LaunchSettings {
+  readonly exec?: ExecSettings;
+  readonly redirect?: { stdout?: string; stderr?: string };
+  readonly detached?: boolean;
+}
+
+export type Launch = (
+  job: Job,
+  settings: LaunchSettings,
+  onReport: (report: Report) => void,
+) => Runner;
+
+export function openRedirects({ redirect }: LaunchSettings): {
+  stdout?: number;
+  stderr?: number;
+  close(): void;
+} {
+  const fds: { stdout?: number; stderr?: number } = {};
+  const close = (): void => Object.values(fds).forEach((fd) => closeSync(fd));
+  for (const name of ['stdout', 'stderr'] as const) {
+    try {
+      if (redirect?.[name] !== undefined) fds[name] = openSync(redirect[name], 'a');
+    } catch (error) {
+      close();
+      throw badOption(`Cannot redirect ${name}: ${summaryOf(error)}`);
+    }
+  }
+  return { ...fds, close };
+}
