@@ -1,3 +1,3 @@
 #!/usr/bin/env node
 // A committed file, because npm links a command before `dist` has been built.
-import '../dist/bundle/boot/cli-main.js';
+import '../dist/bundle/cli-main.js';

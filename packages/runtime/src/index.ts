@@ -1,6 +1,8 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
 
+import './entry/bundled.ts';
+
 export { type Capabilities, type ErrorCode, IpcmError, type Protocol } from '@ipcm/protocol-base';
 
 export type { Bus, BusEvents } from './bus/api/bus.ts';

@@ -1,4 +1,3 @@
-import { entryPoints } from '../platform/entry-points.ts';
-import { loadRuntime } from './load.ts';
+import { runKeeper } from '../entry/runtime.ts';
 
-await loadRuntime(entryPoints.runtime).runKeeper();
+void runKeeper();

@@ -1,4 +1,4 @@
-import { entryPoints } from '../platform/entry-points.ts';
-import { loadRuntime } from './load.ts';
+import './compile-cache.ts';
+import { taskRunner } from '../entry/runtime.ts';
 
-export default loadRuntime(entryPoints.runtime).taskRunner();
+export const run = taskRunner();

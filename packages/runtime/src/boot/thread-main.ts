@@ -1,5 +1,4 @@
-import { workerData } from 'node:worker_threads';
-import { entryPoints } from '../platform/entry-points.ts';
-import { loadRuntime } from './load.ts';
+import './compile-cache.ts';
+import { runThread } from '../entry/runtime.ts';
 
-loadRuntime(entryPoints.runtime, () => workerData.cache).runThread(workerData.control);
+runThread();

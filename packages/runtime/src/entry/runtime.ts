@@ -1,4 +1,4 @@
-// All that the bundle holds: the public names, and what each kind of child runs.
+// All that the package's one large file holds: the public names, and what each kind of child runs.
 export * as api from '../index.ts';
 export { runKeeper } from './keeper.ts';
 export { taskRunner } from './pool.ts';

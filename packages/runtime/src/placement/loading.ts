@@ -12,11 +12,16 @@ import { isServiceClass, type ServiceClass } from '../service/service.ts';
 import type { ServiceLocation } from '../service/settings.ts';
 import type { ClassLocation } from './orders.ts';
 
+interface Loading {
+  readonly module: string;
+  readonly name: string;
+  done: boolean;
+  fault?: Error;
+}
+
 // On a global, since the module that is being loaded may import another installed copy.
 const LOADING = Symbol.for('ipcm.loading');
-const shared = globalThis as {
-  [LOADING]?: { module: string; name: string; done: boolean; fault?: Error };
-};
+const shared = globalThis as { [LOADING]?: Loading };
 
 const locationRules = { module: rule('a file URL or a path', () => true), export: is.text };
 
@@ -76,13 +81,16 @@ export function refuseSecondRun(starting?: ClassLocation): void {
   throw fault;
 }
 
+/** From now on, a `start` outside a service is taken for the main program's. */
+export function beginLoading(module: string, name: string): Loading {
+  // A bundle has run by the time that its job asks for it.
+  const fault = shared[LOADING]?.module === module ? shared[LOADING].fault : undefined;
+  return (shared[LOADING] = { module, name, done: false, fault });
+}
+
 /** Imports the module that a child is there to run. */
 export async function loadAsChild(module: string, name: string): Promise<Record<string, unknown>> {
-  const loading: (typeof shared)[typeof LOADING] = (shared[LOADING] = {
-    module,
-    name,
-    done: false,
-  });
+  const loading = beginLoading(module, name);
   const importing = load(module);
   declarePristine(false);
   const namespace = await importing.finally(() => (loading.done = true));

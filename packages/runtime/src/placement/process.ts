@@ -2,17 +2,15 @@ import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { FrameReader, prefixed } from '@ipcm/protocol-base';
 import { afterPoll, settlesWithin } from '../platform/clock.ts';
-import { codeCache } from '../platform/code-cache.ts';
-import { CONTROL_FD, entryPoints } from '../platform/entry-points.ts';
+import { mainArguments, ORDERS_FD, REPORTS_FD } from '../platform/entry-points.ts';
 import { signalIfThere } from '../platform/identity.ts';
-import { fileOf } from '../platform/modules.ts';
 import { childEnv, childExecArgv } from '../platform/node-flags.ts';
 import { badOption } from '../platform/options.ts';
 import { guardGroup, OWN_GROUP, signalGroup } from '../platform/process-groups.ts';
 import { MAX_CONTROL_BYTES, packControl, type Report, unpackControl } from './orders.ts';
 import { type Closing, type Launch, openRedirects } from './runner.ts';
 
-const DEBUG_FD = 4;
+const DEBUG_FD = 5;
 const WRAPPER_PATIENCE_MS = 1000;
 
 export const launchProcess: Launch = (job, settings, onReport) => {
@@ -23,7 +21,7 @@ export const launchProcess: Launch = (job, settings, onReport) => {
     ...(exec.wrapper ?? []),
     exec.execPath ?? process.execPath,
     ...(exec.execArgv ?? childExecArgv(exec.cwd)),
-    fileOf(entryPoints.process.href),
+    ...mainArguments('process'),
   ];
   const redirects = openRedirects(settings);
   // A daemon that kept its starter's output open would hang whoever waits for the end of that.
@@ -39,6 +37,7 @@ export const launchProcess: Launch = (job, settings, onReport) => {
       redirects.stdout ?? inherit(1),
       redirects.stderr ?? inherit(2),
       'pipe',
+      'pipe',
       ...(keepsStderr ? [2] : []),
     ],
   });
@@ -50,9 +49,12 @@ export const launchProcess: Launch = (job, settings, onReport) => {
       .on('error', (error) => resolve({ code: null, signal: null, error }));
   });
   const { pid } = child;
-  const control = child.stdio?.[CONTROL_FD] as Socket | undefined;
-  if (pid === undefined || !control) {
-    control?.on('error', () => {}).destroy();
+  const [orders, reports] = [ORDERS_FD, REPORTS_FD].map((fd) =>
+    (child.stdio?.[fd] as Socket | undefined)?.on('error', () => {}).unref(),
+  );
+  const closeChannel = (): void => [orders, reports].forEach((pipe) => pipe?.destroy());
+  if (pid === undefined || !orders || !reports) {
+    closeChannel();
     return { childPid: undefined, closed: exited, send() {}, kill() {} };
   }
 
@@ -66,9 +68,8 @@ export const launchProcess: Launch = (job, settings, onReport) => {
     signalGroup(pid, 'SIGKILL');
     if (servicePid !== undefined && servicePid !== pid) signalIfThere(servicePid, 'SIGKILL');
   };
-  const silent = new Promise((resolve) => control.once('close', resolve));
-  control.on('error', () => {}).unref();
-  control.on('data', (chunk: Buffer) => {
+  const silent = new Promise((resolve) => reports.once('close', resolve));
+  reports.on('data', (chunk: Buffer) => {
     try {
       reader.push(chunk);
     } catch {
@@ -77,11 +78,9 @@ export const launchProcess: Launch = (job, settings, onReport) => {
     }
   });
   const send: ReturnType<Launch>['send'] = (order) =>
-    void (control.writable && control.write(prefixed(packControl(order))));
+    void (orders.writable && orders.write(prefixed(packControl(order))));
   const wiring = { detached, stdout: 1, stderr: 2, debug: keepsStderr ? DEBUG_FD : 2 };
-  // Packed first, so that the cache has the code with which the child will pack its answer.
-  const run = packControl({ type: 'run', job, wiring });
-  for (const frame of [codeCache(), run]) control.write(prefixed(frame));
+  send({ type: 'run', job, wiring });
   const unguard = detached ? undefined : guardGroup(pid);
 
   const close = async (): Promise<Closing> => {
@@ -96,9 +95,9 @@ export const launchProcess: Launch = (job, settings, onReport) => {
       silent,
       new Promise<void>((resolve) => afterPoll(() => afterPoll(resolve))),
     ]);
-    control.destroy();
+    closeChannel();
     await unguard?.();
     return closing;
   };
-  return { childPid: pid, closed: close(), send, kill, letGo: () => control.end() };
+  return { childPid: pid, closed: close(), send, kill, letGo: () => orders.end() };
 };

@@ -1,5 +1,4 @@
-import { codeCache } from '../platform/code-cache.ts';
-import { entryPoints } from '../platform/entry-points.ts';
+import { bundleScript, isBundled, mainFile } from '../platform/entry-points.ts';
 import { threadFlags } from '../platform/node-flags.ts';
 import { type Order, packControl, unpackControl } from './orders.ts';
 import { type Closing, type Launch, openRedirects } from './runner.ts';
@@ -11,8 +10,9 @@ export const launchThread: Launch = (job, settings, onReport) => {
   // A channel of our own, so that `parentPort` stays the user's.
   const { port1: port, port2: control } = new MessageChannel();
   const flags = threadFlags();
-  const worker = new Worker(entryPoints.thread, {
-    workerData: { control, cache: codeCache() },
+  const worker = new Worker(isBundled ? bundleScript('thread') : mainFile('thread'), {
+    eval: isBundled,
+    workerData: { control },
     transferList: [control],
     execArgv: exec.execArgv ?? flags.execArgv,
     env: exec.env

@@ -2,6 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { hasCode } from '@ipcm/protocol-base';
+import { isBundled, runtimeUrl } from './entry-points.ts';
 import { badOption } from './options.ts';
 import { isMainThread } from './thread.ts';
 
@@ -9,7 +10,10 @@ const { isModuleNamespaceObject } = process.getBuiltinModule('node:util').types;
 const createRequire = (origin: string): NodeJS.Require =>
   process.getBuiltinModule('node:module').createRequire(origin);
 
-export const requireFile = (url: string): unknown => createRequire(url)(fileURLToPath(url));
+const requireFile = (url: string): unknown => createRequire(url)(fileURLToPath(url));
+
+/** Loads a dependency of the runtime on first use, out of sight of bundlers. */
+export const requireLate = (name: string): unknown => createRequire(runtimeUrl)(name);
 
 const TYPESCRIPT = /\.[cm]?ts$/;
 const JAVASCRIPT = /^[^?#]*\.[cm]?js$/;
@@ -38,16 +42,17 @@ export function moduleUrlOf(module: unknown, what: string): string {
 export function resolvePackage(specifier: string, ...origins: string[]): string | undefined {
   const here = pathToFileURL(`${process.cwd()}/`).href;
   const main = process.argv[1] && isAbsolute(process.argv[1]) ? [process.argv[1]] : [];
-  for (const origin of [...origins, ...main, here, import.meta.url]) {
+  for (const origin of [...origins, ...main, here, runtimeUrl]) {
     try {
       return pathToFileURL(createRequire(origin).resolve(specifier)).href;
     } catch (error) {
       if (!hasCode(error, 'MODULE_NOT_FOUND', 'ERR_PACKAGE_PATH_NOT_EXPORTED')) throw error;
     }
   }
+  if (isBundled) return undefined;
   try {
-    // A package that exports only under the `import` condition.
-    return import.meta.resolve(specifier);
+    // A package that exports only under the `import` condition, which only an ES module can resolve.
+    return (requireLate('../boot/resolver.js') as ImportMeta).resolve(specifier);
   } catch {
     return undefined;
   }
@@ -106,7 +111,11 @@ export async function importModule(url: string): Promise<Record<string, unknown>
   if (unreadable || (!isMainThread() && /\btsx\b/.test(flags)))
     await (tsx ??= registerTsx(url, flags));
   const isPlain =
-    isPristine && REQUIRES_QUIETLY && JAVASCRIPT.test(url) && !PRELOAD_FLAG.test(flags);
+    isPristine &&
+    !isBundled &&
+    REQUIRES_QUIETLY &&
+    JAVASCRIPT.test(url) &&
+    !PRELOAD_FLAG.test(flags);
   return (isPlain && requireModule(url)) || import(url);
 }
 

@@ -7,9 +7,9 @@ import type { CallSettings } from '../calls/types.ts';
 import type { Encoded, Rich } from '../codec/codec.ts';
 import { freeze, thaw, thawThrown } from '../placement/orders.ts';
 import { clock, limitOf } from '../platform/clock.ts';
-import { entryPoints } from '../platform/entry-points.ts';
+import { isBundled, mainFile } from '../platform/entry-points.ts';
 import { holding } from '../platform/keep-alive.ts';
-import { fileOf, moduleUrlOf } from '../platform/modules.ts';
+import { fileOf, moduleUrlOf, requireLate } from '../platform/modules.ts';
 import { threadFlags } from '../platform/node-flags.ts';
 import { checkOptions, is, rule } from '../platform/options.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
@@ -62,11 +62,16 @@ class ThreadPool {
     this.#requestSignal = parent.requestSignals();
     this.#module = module;
     this.#sharesThreads = (options.concurrentTasksPerWorker ?? 1) > 1;
-    this.#threads = import('piscina').then(({ Piscina }) => {
+    this.#threads = Promise.resolve().then(() => {
+      const { Piscina } = requireLate('piscina') as typeof import('piscina');
       const threads = new Piscina({
+        // By default piscina blocks an idle thread, or ends it, and what a task left behind never runs.
+        atomics: 'disabled',
+        idleTimeout: Infinity,
         ...threadFlags(),
         ...(options as object),
-        filename: entryPoints.pool.href,
+        filename: mainFile('pool'),
+        name: 'run',
       });
       return threads.on('error', (error) =>
         log(`A thread of the pool for ${fileOf(module)} has died between tasks:`, error),
@@ -163,6 +168,11 @@ export function startPool(
   module: string | URL,
   options: PoolOptions | undefined,
 ): Pool {
+  if (isBundled)
+    throw new IpcmError(
+      'ERR_IPCM_UNSUPPORTED',
+      "A pool's threads need files of ipcm and piscina that a bundle lacks. Leave '@ipcm/runtime' out of the bundle, as with esbuild's --external:@ipcm/runtime or `external` in Rollup and `externals` in webpack, and install it beside the bundle. Or use ctx.worker or replicas, which need nothing.",
+    );
   return new ThreadPool(
     parent,
     moduleUrlOf(module, "A pool's module"),

@@ -264,13 +264,13 @@ describe('choosing a protocol', () => {
   });
 
   it('says how to install one that is missing', () => {
-    cpSync(new URL('../../dist/bundle', import.meta.url), stage.path('runtime'), {
+    cpSync(new URL('../../dist/bundle', import.meta.url), stage.path('bundle'), {
       recursive: true,
     });
     stage.write('package.json', '{ "type": "module" }');
     const main = stage.write(
       'main.js',
-      "import { spawnBus } from './runtime/index.js'; await spawnBus({ protocol: 'sqlite' });",
+      "import { spawnBus } from './bundle/index.js'; await spawnBus({ protocol: 'sqlite' });",
     );
     const { stderr } = spawnSync(process.execPath, [main], { cwd: stage.folder, encoding: 'utf8' });
     expect(stderr).to.include("'sqlite' is not installed. Run: npm install @ipcm/protocol-sqlite");

@@ -38,9 +38,9 @@ describe('ipcm', () => {
     const files = readdirSync(new URL('../../dist/bundle', import.meta.url), { recursive: true });
     const withCommand = files.filter(
       (file) =>
-        file.endsWith('.js') &&
+        /\.c?js$/.test(file) &&
         /from "commander"|src\/cli\/|\/\/ cli\//.test(read(`dist/bundle/${file}`)),
     );
-    expect(withCommand).to.deep.equal(['boot/cli-main.js']);
+    expect(withCommand).to.deep.equal(['cli-main.js']);
   });
 });

@@ -1,6 +1,5 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { entryPoints } from '../../platform/entry-points.ts';
-import { fileOf } from '../../platform/modules.ts';
+import { mainArguments } from '../../platform/entry-points.ts';
 import { childEnv, childExecArgv } from '../../platform/node-flags.ts';
 import type { BusContext, JoinDetails } from '../bus-context.ts';
 
@@ -19,8 +18,7 @@ export async function startKeeper(
   bus.checkReach('process');
   const keeper = process
     .getBuiltinModule('node:child_process')
-    .fork(fileOf(entryPoints.keeper.href), {
-      execArgv: childExecArgv(),
+    .spawn(process.execPath, [...childExecArgv(), ...mainArguments('keeper')], {
       env: childEnv(),
       detached: true,
       serialization: 'advanced',

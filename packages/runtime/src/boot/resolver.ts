@@ -1,2 +1,2 @@
-// Lends `import.meta.resolve` to the one entry state that is bundled as CommonJS.
+// Lends `import.meta.resolve` to the runtime, which is built as CommonJS.
 export const resolve = (specifier: string): string => import.meta.resolve(specifier);
