@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { IpcmError } from '../errors.ts';
-import { failure } from './failures.ts';
+import { failure, failureOf } from './failures.ts';
 import { type Listeners, Session } from './session.ts';
 import type { Driver, Store } from './store.ts';
 import { backoff, countdown, timingOf } from './timing.ts';
@@ -8,11 +8,19 @@ import { backoff, countdown, timingOf } from './timing.ts';
 const FIRST_TRY = 3;
 // A server that restarts refuses in several ways, none of them news.
 const QUIET_RETRIES_MS = 10_000;
+// Work that breaks every connection, as a reply above a server's limit does, must come to an end.
+// From the first count on it runs apart from the other suspects, so that only the culprit fails.
+const BREAKS_TO_SUSPECT = 2;
+const BREAKS_TO_FAIL = 8;
 
 interface Task {
   readonly work: (store: Store) => Promise<unknown>;
   readonly resolve: (value: unknown) => void;
   readonly reject: (error: unknown) => void;
+  /** The connection that it was last started on. */
+  session?: Session;
+  /** How many connections have broken under it. */
+  breaks: number;
 }
 
 type State =
@@ -54,20 +62,26 @@ export class Connection {
   adopt(session: Session, store: Store): void {
     const up = (this.#state = { phase: 'up', session, store });
     const onEnd = (): void => {
-      if (this.#state === up) void this.#reconnect(session.ended.reason);
+      if (this.#state !== up) return;
+      this.#countBreak(session);
+      void this.#reconnect(session.ended.reason);
     };
     if (session.ended.aborted) return onEnd();
     session.ended.addEventListener('abort', onEnd);
-    for (const task of this.#tasks) this.#start(task);
+    let suspects = Promise.resolve();
+    for (const task of this.#tasks) {
+      if (task.breaks < BREAKS_TO_SUSPECT) void this.#start(task);
+      else suspects = suspects.then(() => (this.#state === up ? this.#start(task) : undefined));
+    }
   }
 
   /** The work may run more than once. Only the last run counts. */
   run<T>(work: (store: Store) => Promise<T>): Promise<T> {
     if (this.#state.phase === 'ended') return Promise.reject(this.#state.error);
     return new Promise<T>((resolve, reject) => {
-      const task = { work, resolve, reject } as Task;
+      const task = { work, resolve, reject, breaks: 0 } as Task;
       this.#tasks.add(task);
-      this.#start(task);
+      void this.#start(task);
     });
   }
 
@@ -87,20 +101,27 @@ export class Connection {
     this.#tasks.clear();
   }
 
-  #start(task: Task): void {
+  async #start(task: Task): Promise<void> {
     const state = this.#state;
     if (state.phase !== 'up') return;
     this.#watchdog ??= this.#watch(state.session);
-    task.work(state.store).then(
-      (value) => {
-        if (this.#state === state) this.#finish(task).resolve(value);
-      },
-      (error: unknown) => {
-        if (this.#state !== state) return;
-        if (this.#isOutage(error)) state.session.end(error);
-        else this.#finish(task).reject(failure(this.#driver, 'Cannot use', error));
-      },
-    );
+    task.session = state.session;
+    try {
+      const value = await task.work(state.store);
+      if (this.#state === state) this.#finish(task).resolve(value);
+    } catch (error) {
+      if (this.#state !== state) return;
+      if (this.#isOutage(error)) state.session.end(error);
+      else this.#finish(task).reject(failure(this.#driver, 'A request was refused by', error));
+    }
+  }
+
+  #countBreak(session: Session): void {
+    for (const task of this.#tasks) {
+      if (task.session !== session || ++task.breaks < BREAKS_TO_FAIL) continue;
+      const summary = `Gave up a request under which ${task.breaks} connections broke to`;
+      this.#finish(task).reject(failure(this.#driver, summary, session.ended.reason));
+    }
   }
 
   #finish(task: Task): Task {
@@ -132,12 +153,11 @@ export class Connection {
     this.#watchdog = undefined;
     let down: State = (this.#state = { phase: 'down' });
     let reported = '';
-    const report = (summary: string, error: unknown): void => {
-      const warning = failure(this.#driver, summary, error);
+    const report = (warning: Error): void => {
       if (warning.message !== reported) this.#owner.warn(warning);
       reported = warning.message;
     };
-    report('Reconnecting to', reason);
+    report(failure(this.#driver, 'Reconnecting to', reason));
     const remindAt = performance.now() + QUIET_RETRIES_MS;
     const { lookEveryMs } = timingOf(this.#driver.leaseMs);
     for (;;) {
@@ -155,7 +175,7 @@ export class Connection {
         session.end(error);
         if (this.#state !== down) return;
         if (error instanceof IpcmError) return this.#owner.lost(error);
-        if (performance.now() > remindAt) report('Still cannot reach', error);
+        if (performance.now() > remindAt) report(failureOf(this.#driver, 'Reconnecting', error));
       }
     }
   }

@@ -12,7 +12,16 @@ export function failure(driver: Driver, summary: string, error: unknown): IpcmEr
     textOf(error),
   );
   const cause = Object.assign(new Error(text), { code: (error as { code?: unknown })?.code });
-  return new IpcmError('ERR_IPCM_UNREACHABLE', `${summary} ${driver.label}: ${text}`, { cause });
+  const cure = driver.cureFor?.(error);
+  const why = cure ? `${text.replace(/\.$/, '')}. ${cure}` : text;
+  return new IpcmError('ERR_IPCM_UNREACHABLE', `${summary} ${driver.label}: ${why}`, { cause });
+}
+
+/** A `failure` that says whether the server was out of reach, or was reached and refused `what`. */
+export function failureOf(driver: Driver, what: string, error: unknown): IpcmError {
+  if (error instanceof IpcmError) return error;
+  const refused = !driver.isOutage(error) || driver.cureFor?.(error);
+  return failure(driver, refused ? `${what} was refused by` : 'Cannot reach', error);
 }
 
 function textOf(error: unknown): string {

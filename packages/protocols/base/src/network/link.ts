@@ -12,6 +12,8 @@ import { backoff, timingOf } from './timing.ts';
 const MAX_FRAMES_READ = 64;
 const MAX_FRAMES_REMOVED = 500;
 const SWEEP_EVERY_MS = 60_000;
+// A wake-up can be lost, as when its sender dies just after it has stored the frame.
+const SAFETY_POLL_MS = 2000;
 // Far beyond any life, and short enough for every server to add to its clock.
 const FOR_EVER_MS = 1e15;
 
@@ -26,6 +28,7 @@ export class StoreLink {
   readonly #withheld: Uint8Array[] = [];
   #bookmark: string | undefined;
   #sweeper: NodeJS.Timeout | undefined;
+  #safetyPoll: NodeJS.Timeout | undefined;
 
   constructor(driver: Driver, bus: string, claim: Claim, inbox: Inbox) {
     this.#inbox = inbox;
@@ -34,7 +37,10 @@ export class StoreLink {
       frame: (frame) => this.#push(frame),
       wake: () => inbox.wake(),
       changed: (address) => this.#lookout.look(address),
-      reconcile: (store) => this.#cursor.reconcile((afterId) => this.#read(store, afterId)),
+      reconcile: (store) => {
+        this.#bookmark = undefined;
+        return this.#cursor.reconcile((afterId) => this.#read(store, afterId));
+      },
       warn: (error) => inbox.warn(error),
       revived: (news) => {
         // To an inbox without the method, the code of the warning says it.
@@ -78,6 +84,7 @@ export class StoreLink {
       },
     };
     if (!store.mailboxes) return { ...link, catchUp: () => this.#catchUp() };
+    this.#safetyPoll = setInterval(() => this.#inbox.wake(), SAFETY_POLL_MS).unref();
     this.#inbox.wake();
     return {
       ...link,
@@ -136,18 +143,24 @@ export class StoreLink {
     let start = 0;
     do {
       const batch = receipts.slice(start, (start += MAX_FRAMES_REMOVED));
-      const isLast = start >= receipts.length;
+      const isNews = start >= receipts.length && bookmark !== this.#bookmark;
       const removed = await this.#membership.run(async (store) => {
         const ids = this.#cursor.idsOf(batch);
-        const next = isLast && bookmark !== this.#bookmark ? bookmark : undefined;
-        if (ids.length > 0 || next !== undefined) {
-          await store.mailboxes?.remove(this.#membership.tenancy, ids, next);
-        }
+        // A bookmark only spares the next holder repeats, so a full store is drained without it.
+        await this.#membership.unlessFull(
+          this.#remove(store, ids, isNews ? bookmark : undefined),
+          () => this.#remove(store, ids, undefined),
+        );
         return ids;
       });
       this.#cursor.forget(removed);
     } while (start < receipts.length);
-    this.#bookmark = bookmark;
+  }
+
+  async #remove(store: Store, ids: number[], bookmark: string | undefined): Promise<void> {
+    if (ids.length === 0 && bookmark === undefined) return;
+    await store.mailboxes?.remove(this.#membership.tenancy, ids, bookmark);
+    this.#bookmark = bookmark ?? this.#bookmark;
   }
 
   // A server that pushes cannot fence off a holder whose address has passed on, so that is done here.
@@ -173,13 +186,16 @@ export class StoreLink {
   // Clears away the dead whom nobody watches or asks for.
   #sweepAfter(ms: number): void {
     this.#sweeper = setTimeout(() => {
-      this.#sweepAfter(SWEEP_EVERY_MS);
-      this.#survey({ prefix: '' }).catch((error: Error) => this.#membership.report(error));
+      void this.#survey({ prefix: '' })
+        .catch((error: Error) => this.#membership.report(error))
+        .then(() => this.#sweeper && this.#sweepAfter(SWEEP_EVERY_MS));
     }, ms).unref();
   }
 
   #stopLooking(): void {
     this.#lookout.stop();
     clearTimeout(this.#sweeper);
+    this.#sweeper = undefined;
+    clearInterval(this.#safetyPoll);
   }
 }

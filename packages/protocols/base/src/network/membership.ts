@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Claim, Inbox } from '../contract.ts';
 import { IpcmError, nameTaken } from '../errors.ts';
 import { Connection, patienceOf } from './connection.ts';
-import { failure } from './failures.ts';
+import { failure, failureOf } from './failures.ts';
 import { busExists, FORMAT, noSuchBus } from './format.ts';
 import { Lease, type Outcome } from './lease.ts';
 import { type Listeners, Session } from './session.ts';
@@ -13,6 +13,7 @@ import { backoff, countdown, timingOf } from './timing.ts';
 // A server notices the closed connection of a killed holder a moment after its parent does.
 const DEATH_NOTICE_MS = 250;
 const CLOSE_TIMEOUT_MS = 3000;
+const FULL_WARNING_EVERY_MS = 60_000;
 
 export interface Member extends Listeners, Pick<Inbox, 'warn' | 'lost'> {
   /** The address was given up for dead, and is this link's again. */
@@ -34,6 +35,7 @@ export class Membership {
   #renewal: Promise<void> | undefined;
   /** Until then this link declares nobody dead: what kept it from the server may keep others. */
   #waryUntil = 0;
+  #warnedOfFullAt = -Infinity;
   #store: 'trusted' | 'suspect' = 'trusted';
 
   constructor(driver: Driver, bus: string, claim: Claim, member: Member) {
@@ -83,7 +85,7 @@ export class Membership {
       return { store, bookmark };
     } catch (error) {
       session.end(error);
-      throw failure(this.#driver, 'Cannot reach', error);
+      throw failureOf(this.#driver, 'Joining the bus', error);
     }
   }
 
@@ -105,10 +107,26 @@ export class Membership {
     for (const entry of entries) {
       const own = entry.holder === this.tenancy.holder;
       const spared = own || (wary && standingOf(store, entry) !== 'lapsed');
-      const present = spared ? entry : await review(store, entry);
+      const present = spared
+        ? entry
+        : await this.unlessFull(review(store, entry), async () => entry);
       if (present) reviewed.push(present);
     }
     return reviewed;
+  }
+
+  /** Does `instead` if the store is too full for a write, so that it can still be drained. */
+  async unlessFull<T>(write: Promise<T>, instead: () => Promise<T>): Promise<T> {
+    try {
+      return await write;
+    } catch (error) {
+      if (!this.#driver.isFull?.(error)) throw error;
+      if (performance.now() > this.#warnedOfFullAt + FULL_WARNING_EVERY_MS) {
+        this.#warnedOfFullAt = performance.now();
+        this.report(failure(this.#driver, 'Reading on, but cannot write to', error));
+      }
+      return instead();
+    }
   }
 
   /** Warns of a failure that no caller is waiting to hear of. */
@@ -156,7 +174,12 @@ export class Membership {
   #renew(): Promise<void> {
     if (this.inDoubt) this.#beWary();
     return (this.#renewal ??= this.run(async (store) => {
-      if ((await this.#lease.renew(store)) || this.#phase !== 'joined') return;
+      const held = await this.unlessFull(this.#lease.renew(store), () => {
+        // The others cannot renew either.
+        this.#beWary();
+        return this.#lease.check(store);
+      });
+      if (held || this.#phase !== 'joined') return;
       this.#connection.restart(store, new Error('the lease has run out'));
     }).finally(() => (this.#renewal = undefined)));
   }
@@ -172,17 +195,18 @@ export class Membership {
   async #rejoin(store: Store): Promise<void> {
     const { label, leaseMs } = this.#driver;
     const restarted = this.#lease.predates(store);
+    // First, so that the next connection can evict this one wherever it gets stuck.
+    await this.#lease.attend(store);
     if (!(await busExists(this.#driver, store, this.#bus))) {
       if (!restarted) throw noSuchBus(label, this.#bus);
       await store.create(FORMAT);
     }
-    await this.#lease.attend(store);
     if (restarted) this.#store = 'suspect';
     const found = await this.#lease.resume(store);
-    if (found === 'removed') this.#store = 'suspect';
+    if (found !== 'untouched') this.#store = 'suspect';
     const { address } = this.tenancy;
     await store.receive?.(address);
-    if (found !== 'intact') {
+    if (found === 'suspended' || found === 'removed') {
       await store.announce?.(address);
       const news = restarted
         ? `${label} no longer held the address ${address} after its restart.`

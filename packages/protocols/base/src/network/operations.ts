@@ -1,5 +1,5 @@
 import type { Place, Protocol } from '../contract.ts';
-import { failure } from './failures.ts';
+import { failureOf } from './failures.ts';
 import { busExists, FORMAT } from './format.ts';
 import { StoreLink } from './link.ts';
 import { Session } from './session.ts';
@@ -15,7 +15,7 @@ export function storeOperations(
   return {
     async spawn(place) {
       const driver = driverFor(place);
-      return visit(driver, async (store) => {
+      return visit(driver, 'Opening the bus', async (store) => {
         if (!(await busExists(driver, store, place.bus))) await store.create(FORMAT);
         return store.capabilities();
       });
@@ -23,7 +23,7 @@ export function storeOperations(
 
     async unspawn(place) {
       const driver = driverFor(place);
-      await visit(driver, async (store) => {
+      await visit(driver, 'Removing the bus', async (store) => {
         // Even without a format, parts of the bus may be left from a removal that was cut short.
         await busExists(driver, store, place.bus);
         await store.destroy();
@@ -36,12 +36,16 @@ export function storeOperations(
   };
 }
 
-async function visit<T>(driver: Driver, work: (store: Store) => Promise<T>): Promise<T> {
+async function visit<T>(
+  driver: Driver,
+  what: string,
+  work: (store: Store) => Promise<T>,
+): Promise<T> {
   const session = new Session(driver);
   try {
     return await session.within(SCHEMA_TIMEOUT_MS, work(await session.open()));
   } catch (error) {
-    throw failure(driver, 'Cannot reach', error);
+    throw failureOf(driver, what, error);
   } finally {
     session.end();
   }

@@ -17,7 +17,7 @@ const SECRET_NAME = /pass|token/i;
 export const STORED_FRAME_BYTES = 256 * 1024;
 
 /** What the options and the route of any server say. */
-export interface ServerSettings extends Omit<Driver, 'open' | 'isOutage'> {
+export interface ServerSettings extends Omit<Driver, 'open' | 'isOutage' | 'isFull' | 'cureFor'> {
   /** The options that are left for the protocol and its driver. */
   readonly options: Record<string, unknown>;
 }

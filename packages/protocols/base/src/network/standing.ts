@@ -9,6 +9,8 @@ export interface Terms {
   readonly leaseMs: number | null;
   /** The start of the server under which the holder last connected. */
   readonly epoch: string;
+  /** When the holder claimed the address, by the server's clock. The first release left it out. */
+  readonly since?: number;
 }
 
 export function termsOf(tenancy: Tenancy): Terms {

@@ -46,6 +46,8 @@ export interface Mailboxes {
 export interface Store {
   /** Differs after each start of the server. */
   readonly epoch: string;
+  /** Set where a part of the server can restart, and lose its last writes, under the same epoch. */
+  readonly hidesRestarts?: boolean;
   /** Left out by a store that pushes frames and keeps none. */
   readonly mailboxes?: Mailboxes;
 
@@ -55,9 +57,13 @@ export interface Store {
   create(format: number): Promise<void>;
   destroy(): Promise<void>;
   capabilities(): Promise<Partial<Capabilities>>;
+  /** Milliseconds since 1970 by the server's clock. Without it, this host's clock is used. */
+  now?(): Promise<number>;
 
   /** Has the server show the beacon as connected for as long as this connection lasts. */
   light(beacon: string): Promise<void>;
+  /** Ends the earlier connection of this link that lit this beacon, and waits until it is gone. */
+  evict?(beacon: string): Promise<void>;
   /** Starts to signal what is sent to an address, for a store whose beacon does not do so. */
   receive?(address: string): Promise<void>;
   /** Signals `changed` when this entry's holder ends, for a store without leases. */
@@ -65,6 +71,7 @@ export interface Store {
   /** Has every link signalled `changed`. Without it, links find out when they next look. */
   announce?(address: string): Promise<void>;
 
+  /** Like `notes`, this asks the server for a bounded amount at a time, however many there are. */
   entries(selection: Selection): Promise<Entry[]>;
   /**
    * Stores a tenancy for `ms`, if the address still has that revision or, without one, has no entry.
@@ -108,4 +115,8 @@ export interface Driver {
   open(signals: Signals): Promise<Store>;
   /** Whether a new connection may cure this failure. */
   isOutage(error: unknown): boolean;
+  /** Whether a write was refused for want of room. The link then goes on reading without it. */
+  isFull?(error: unknown): boolean;
+  /** For a refusal that the driver knows: a sentence that says what to do about it. */
+  cureFor?(error: unknown): string | undefined;
 }

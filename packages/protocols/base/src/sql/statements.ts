@@ -3,6 +3,12 @@ import type { Dialect, Tables } from './dialect.ts';
 
 export type Statements = ReturnType<typeof statementsFor>;
 
+// A page of peers with the longest records is 4 MiB, and one of the largest notes 16 MiB.
+export const ENTRIES_IN_PAGE = 250;
+export const NOTES_IN_PAGE = 64;
+/** The parameters of a list of addresses. Every server looks a plain `IN` up in its index. */
+export const LIST_SLOTS = [...'abcdefghijklmnopqrstuvwxyz'];
+
 /** Each bus has tables of its own, so that dropping them leaves nothing and disturbs nobody. */
 export function tablesOf(bus: string): Tables {
   const name = storeName(bus);
@@ -54,9 +60,11 @@ export function statementsFor({ format, peers, mail, notes }: Tables, dialect: D
   return {
     drop: [format, notes, mail, peers].map((table) => `DROP TABLE IF EXISTS ${table}`),
     format: `SELECT MAX(version) AS version FROM ${format}`,
+    now: `SELECT ${now} AS ms`,
 
-    entriesInRange: `${entries} WHERE address >= :first AND address < :last`,
-    entriesInList: `${entries} WHERE ${dialect.listed('address')}`,
+    entriesInRange: `${entries} WHERE address >= :first AND address < :last
+      ORDER BY address LIMIT ${ENTRIES_IN_PAGE}`,
+    entriesInList: `${entries} WHERE address IN (:${LIST_SLOTS.join(', :')})`,
     insertEntry: dialect.insertIfAbsent(
       `${peers} (address, holder, state, beacon, revision, expires, terms)
        VALUES (:address, :holder, :state, :beacon, :next, ${now} + :ms, :terms)`,
@@ -82,6 +90,7 @@ export function statementsFor({ format, peers, mail, notes }: Tables, dialect: D
 
     setNote: `INSERT INTO ${notes} (name, content) VALUES (:name, :content) ${dialect.replaceContent}`,
     removeNote: `DELETE FROM ${notes} WHERE name = :name`,
-    notes: `SELECT name, content FROM ${notes} WHERE name >= :first AND name < :last`,
+    notes: `SELECT name, content FROM ${notes} WHERE name >= :first AND name < :last
+      ORDER BY name LIMIT ${NOTES_IN_PAGE}`,
   };
 }

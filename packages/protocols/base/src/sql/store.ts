@@ -1,8 +1,17 @@
 import { randomUUID } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Capabilities } from '../contract.ts';
 import type { Entry, Mailboxes, Selection, Store, StoredFrame, Tenancy } from '../network/store.ts';
-import type { Database, Dialect, Tables, Values } from './dialect.ts';
-import { schemaFor, type Statements, statementsFor, tablesOf } from './statements.ts';
+import type { Database, Dialect, Tables } from './dialect.ts';
+import {
+  ENTRIES_IN_PAGE,
+  LIST_SLOTS,
+  NOTES_IN_PAGE,
+  schemaFor,
+  type Statements,
+  statementsFor,
+  tablesOf,
+} from './statements.ts';
 
 // Drivers give a 64-bit integer as a number, a string or a bigint.
 type Integer = number | string | bigint;
@@ -13,9 +22,6 @@ interface EntryRow extends Omit<Tenancy, 'terms'> {
   readonly ms_left: Integer | null;
   readonly connected: Integer | boolean;
 }
-
-/** `~` sorts after every character that a name can hold. */
-const rangeOf = (prefix: string): Values => ({ first: prefix, last: `${prefix}~` });
 
 /**
  * A bus in SQL tables. A subclass adds what SQL has no words for: beacons and wake-ups. Text from
@@ -62,12 +68,20 @@ export abstract class SqlStore implements Store {
     return {};
   }
 
+  async now(): Promise<number> {
+    const [row] = await this.#database.rows<{ ms: Integer }>(this.sql.now);
+    return Number(row?.ms);
+  }
+
   async entries(selection: Selection): Promise<Entry[]> {
     const rows = await ('prefix' in selection
-      ? this.#database.rows<EntryRow>(this.sql.entriesInRange, rangeOf(selection.prefix))
-      : this.#database.rows<EntryRow>(this.sql.entriesInList, {
-          list: JSON.stringify(selection.addresses),
-        }));
+      ? this.#inRange<EntryRow>(
+          this.sql.entriesInRange,
+          selection.prefix,
+          'address',
+          ENTRIES_IN_PAGE,
+        )
+      : this.#inList(selection.addresses));
     return rows.map(({ terms, ms_left, connected, ...rest }) => ({
       ...rest,
       terms: terms.toString(),
@@ -107,7 +121,7 @@ export abstract class SqlStore implements Store {
 
   async notes(prefix: string): Promise<Map<string, string>> {
     type Row = { name: string; content: Buffer };
-    const rows = await this.#database.rows<Row>(this.sql.notes, rangeOf(prefix));
+    const rows = await this.#inRange<Row>(this.sql.notes, prefix, 'name', NOTES_IN_PAGE);
     return new Map(rows.map(({ name, content }) => [name, content.toString()]));
   }
 
@@ -122,6 +136,34 @@ export abstract class SqlStore implements Store {
     type Row = { id: Integer; frame: Buffer };
     const rows = await this.#database.rows<Row>(this.sql.readMail, values);
     return rows.map(({ id, frame }) => ({ id: Number(id), frame }));
+  }
+
+  async #inRange<Row>(
+    sql: string,
+    prefix: string,
+    key: keyof Row,
+    pageSize: number,
+  ): Promise<Row[]> {
+    const rows: Row[] = [];
+    // `!` sorts before every character that a name can hold, and `~` after.
+    for (let first = prefix; ; first = `${rows.at(-1)![key]}!`) {
+      const page = await this.#database.rows<Row>(sql, { first, last: `${prefix}~` });
+      rows.push(...page);
+      if (page.length < pageSize) return rows;
+      // A database in this process answers without a turn of the event loop.
+      await nextTurn();
+    }
+  }
+
+  async #inList(addresses: readonly string[]): Promise<EntryRow[]> {
+    const rows: EntryRow[] = [];
+    for (let start = 0; start < addresses.length; start += LIST_SLOTS.length) {
+      const slots = LIST_SLOTS.map((slot, index) => [slot, addresses[start + index] ?? '']);
+      rows.push(
+        ...(await this.#database.rows<EntryRow>(this.sql.entriesInList, Object.fromEntries(slots))),
+      );
+    }
+    return rows;
   }
 
   async #removeMail(owner: Tenancy, ids: readonly number[], bookmark?: string): Promise<void> {
