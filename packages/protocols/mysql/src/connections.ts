@@ -3,9 +3,11 @@ import { promisify } from 'node:util';
 import { handedIn, handedInClosed, type Signals } from '@ipcm/protocol-base/network';
 import mysql, { type Connection, type Pool } from 'mysql2';
 
-// Under the default, REPEATABLE READ, removing mail locks the gaps that senders insert into.
 const SESSION_SETUP = [
-  'SET autocommit = 1',
+  // A thread that waits for a row does not notice that its client has gone. One that times out does,
+  // and a client that is still there asks again.
+  'SET autocommit = 1, innodb_lock_wait_timeout = 1',
+  // Under the default, REPEATABLE READ, removing mail locks the gaps that senders insert into.
   'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
 ];
 

@@ -45,6 +45,15 @@ export class MysqlDatabase implements Database {
     }
   }
 
+  /** Ends another connection of this user, if it is still there. */
+  async kill(id: number): Promise<void> {
+    try {
+      await this.#connection.promise().query('KILL CONNECTION ?', [id]);
+    } catch (error) {
+      if (!hasCode(error, 'ER_NO_SUCH_THREAD')) throw error;
+    }
+  }
+
   /** Gives up a named lock, if the connection is still open. */
   unlock(name: string): void {
     this.#connection.query('DO RELEASE_LOCK(?)', [name], () => {});

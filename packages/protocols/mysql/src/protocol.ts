@@ -1,4 +1,4 @@
-import { hasCode, type Place, type Protocol } from '@ipcm/protocol-base';
+import type { Place, Protocol } from '@ipcm/protocol-base';
 import {
   type Driver,
   serverSettings,
@@ -7,15 +7,8 @@ import {
 } from '@ipcm/protocol-base/network';
 import { connectionSource } from './connections.ts';
 import { MysqlDatabase } from './database.ts';
+import { cureFor, isFull, isOutage } from './failures.ts';
 import { MysqlStore } from './store.ts';
-
-function isOutage(error: unknown): boolean {
-  // Only an error that the server has sent has a state. Class 08 is a broken connection, and
-  // 70100 is one that was killed.
-  const { sqlState, fatal } = error as { sqlState?: string; fatal?: boolean };
-  if (fatal || !sqlState || /^(08|70100)/.test(sqlState)) return true;
-  return hasCode(error, 'ER_NO_SUCH_TABLE', 'ER_OPTION_PREVENTS_STATEMENT');
-}
 
 function driverFor(place: Place): Driver {
   const settings = serverSettings(place, { title: 'MySQL', schemes: ['mysql', 'mariadb'] });
@@ -23,6 +16,8 @@ function driverFor(place: Place): Driver {
   return {
     ...settings,
     isOutage,
+    isFull,
+    cureFor,
     async open(signals) {
       const database = new MysqlDatabase(await acquire(signals), signals.ended);
       return MysqlStore.open(database, place.bus, signals);

@@ -1,4 +1,5 @@
-import type { Capabilities } from '@ipcm/protocol-base';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Capabilities, hasCode } from '@ipcm/protocol-base';
 import {
   type Signals,
   STORED_FRAME_BYTES,
@@ -13,6 +14,8 @@ import { Poller } from './poller.ts';
 // Above its low 24 bits, `UUID_SHORT` holds the server's id and the second at which it started.
 const SERVER_FACTS = `SELECT CAST(UUID_SHORT() >> 24 AS CHAR) AS epoch,
   @@max_allowed_packet AS packet`;
+const OTHER_HOLDER = 'SELECT NULLIF(IS_USED_LOCK(:name), CONNECTION_ID()) AS id';
+const EVICTION_PAUSE_MS = 50;
 // Room for the rest of the packet that holds a frame.
 const PACKET_OVERHEAD_BYTES = 1024;
 
@@ -51,6 +54,20 @@ export class MysqlStore extends SqlStore {
     const locking = this.#database.rows('SELECT GET_LOCK(:name, 0)', { name });
     this.#signals.onEnd(() => this.#database.unlock(name));
     await locking;
+  }
+
+  async evict(beacon: string): Promise<void> {
+    type Row = { id: number | string | null };
+    try {
+      for (;;) {
+        const [row] = await this.#database.rows<Row>(OTHER_HOLDER, { name: `ipcm_${beacon}` });
+        if (!row?.id) return;
+        await this.#database.kill(Number(row.id));
+        await sleep(EVICTION_PAUSE_MS);
+      }
+    } catch (error) {
+      if (!hasCode(error, 'ER_KILL_DENIED_ERROR')) throw error;
+    }
   }
 
   async receive(): Promise<void> {

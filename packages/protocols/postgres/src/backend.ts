@@ -12,6 +12,7 @@ export class Backend {
   readonly #listeners = new Map<string, Set<Listener>>();
   readonly #beacons = new Set<string>();
   #queue: Promise<unknown> = Promise.resolve();
+  #busy = false;
 
   static of(client: pg.ClientBase): Backend {
     const backend = backends.get(client) ?? new Backend(client);
@@ -26,9 +27,22 @@ export class Backend {
     });
   }
 
-  /** Waits for earlier queries, as pg has deprecated its own queue. */
-  query(query: pg.QueryConfig): Promise<pg.QueryResult> {
-    const result = this.#queue.then(() => this.#client.query(query));
+  /** Whether the server has a query to answer. */
+  get isBusy(): boolean {
+    return this.#busy;
+  }
+
+  /** Waits for earlier queries, as pg has deprecated its own queue, and is dropped if `ended` aborts first. */
+  query(query: pg.QueryConfig, ended?: AbortSignal): Promise<pg.QueryResult> {
+    const result = this.#queue.then(async () => {
+      ended?.throwIfAborted();
+      this.#busy = true;
+      try {
+        return await this.#client.query(query);
+      } finally {
+        this.#busy = false;
+      }
+    });
     this.#queue = result.catch(ignore);
     return result;
   }

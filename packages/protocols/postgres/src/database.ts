@@ -59,7 +59,7 @@ export class PostgresDatabase implements Database {
 
   #query(query: pg.QueryConfig): Promise<pg.QueryResult> {
     return untilUncontended(
-      () => this.#backend.query(query),
+      () => this.#backend.query(query, this.#ended),
       (error) => hasCode(error, SERIALIZATION_FAILURE, DEADLOCK),
       this.#ended,
     );

@@ -10,7 +10,9 @@ export const dialect: Dialect = {
   findTable: `SELECT 1 FROM pg_tables
     WHERE tablename = :name AND schemaname = ANY (current_schemas(false))`,
   now: '(extract(epoch FROM clock_timestamp()) * 1000)::bigint',
-  connected: 'NOT pg_try_advisory_xact_lock_shared(beacon::bigint)',
+  // Each lock is given back at once: a listing that kept them would fill the server's table of locks.
+  connected: `CASE WHEN pg_try_advisory_lock_shared(beacon::bigint)
+    THEN NOT pg_advisory_unlock_shared(beacon::bigint) ELSE true END`,
   lockRows: 'FOR NO KEY UPDATE',
   listed: (column) => {
     const type = column === 'id' ? 'bigint' : 'text';

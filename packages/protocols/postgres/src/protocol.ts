@@ -1,4 +1,4 @@
-import { hasCode, type Place, type Protocol } from '@ipcm/protocol-base';
+import type { Place, Protocol } from '@ipcm/protocol-base';
 import {
   type Driver,
   serverSettings,
@@ -6,16 +6,8 @@ import {
   storeOperations,
 } from '@ipcm/protocol-base/network';
 import { clientSource } from './clients.ts';
+import { cureFor, isFull, isOutage } from './failures.ts';
 import { PostgresStore } from './store.ts';
-
-const UNDEFINED_TABLE = '42P01';
-const READ_ONLY = '25006';
-
-function isOutage(error: unknown): boolean {
-  // Only an error that the server has sent has a severity.
-  const { severity, code = '' } = error as { severity?: string; code?: string };
-  return !severity || /^(08|57P)/.test(code) || hasCode(error, UNDEFINED_TABLE, READ_ONLY);
-}
 
 function driverFor(place: Place): Driver {
   const settings = serverSettings(place, {
@@ -26,6 +18,8 @@ function driverFor(place: Place): Driver {
   return {
     ...settings,
     isOutage,
+    isFull,
+    cureFor,
     open: async (signals) => PostgresStore.open(await acquire(signals), place.bus, signals),
   };
 }

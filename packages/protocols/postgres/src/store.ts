@@ -1,13 +1,22 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { hasCode } from '@ipcm/protocol-base';
 import type { Entry, Selection, Signals } from '@ipcm/protocol-base/network';
 import { SqlStore } from '@ipcm/protocol-base/sql';
 import type { Backend } from './backend.ts';
 import { identifierFor, PostgresDatabase } from './database.ts';
 import { dialect } from './dialect.ts';
+import { INSUFFICIENT_PRIVILEGE } from './failures.ts';
 
 // When one backend crashes, the server drops every connection and keeps its start time. It does
 // reset its statistics.
 const EPOCH = `SELECT concat(extract(epoch FROM pg_postmaster_start_time()), ' ',
   extract(epoch FROM pg_stat_get_bgwriter_stat_reset_time())) AS epoch`;
+
+// The server shows the key of an advisory lock in two halves.
+const EVICT = `SELECT pg_terminate_backend(pid) FROM pg_locks
+  WHERE locktype = 'advisory' AND mode = 'ExclusiveLock' AND granted AND objsubid = 1
+  AND (classid::bigint << 32 | objid::bigint) = :beacon::bigint AND pid <> pg_backend_pid()`;
+const EVICTION_PAUSE_MS = 50;
 
 export class PostgresStore extends SqlStore {
   readonly epoch: string;
@@ -32,6 +41,16 @@ export class PostgresStore extends SqlStore {
 
   light(beacon: string): Promise<void> {
     return this.#backend.light(beacon, this.#signals);
+  }
+
+  async evict(beacon: string): Promise<void> {
+    try {
+      while ((await this.#database.rows(EVICT, { beacon })).length > 0)
+        await sleep(EVICTION_PAUSE_MS);
+    } catch (error) {
+      // As after SET ROLE. The request to cancel has then to do alone.
+      if (!hasCode(error, INSUFFICIENT_PRIVILEGE)) throw error;
+    }
   }
 
   async receive(address: string): Promise<void> {
