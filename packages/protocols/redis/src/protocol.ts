@@ -1,5 +1,6 @@
 import type { Place, Protocol } from '@ipcm/protocol-base';
 import {
+  badOption,
   type Driver,
   handedIn,
   serverSettings,
@@ -8,6 +9,7 @@ import {
   storeOperations,
 } from '@ipcm/protocol-base/network';
 import { Redis, type RedisOptions } from 'ioredis';
+import { cureFor, isOutage } from './failures.ts';
 import { RedisStore } from './store.ts';
 
 // RESP3 lets one connection both subscribe and run commands. The link reconnects by itself, because
@@ -23,11 +25,6 @@ const FIXED_OPTIONS = {
   maintNotifications: 'disabled',
   disconnectTimeout: 0,
 } as const satisfies RedisOptions;
-
-function isOutage(error: unknown): boolean {
-  const { name, message } = error as Error;
-  return name !== 'ReplyError' || /\b(LOADING|READONLY|MASTERDOWN|BUSY|NOBUS)\b/.test(message);
-}
 
 async function dial(redis: Redis, signals: Signals): Promise<Redis> {
   // The promise of `connect` says only that the connection has closed. The event says why.
@@ -45,6 +42,9 @@ async function dial(redis: Redis, signals: Signals): Promise<Redis> {
 function driverFor(place: Place): Driver {
   const settings = serverSettings(place, { title: 'Redis', schemes: ['redis', 'rediss'] });
   const { given, rest } = handedIn(settings.options, 'ioredis', 'duplicate');
+  if ((given as Redis | undefined)?.isCluster) {
+    throw badOption('Redis Cluster is not supported. Hand in a client of a single primary.');
+  }
   // Options come first, so that they win over the URL. A subscription would change how the user's
   // own connection behaves, so that one only lends its settings.
   const create = (): Redis =>
@@ -53,6 +53,7 @@ function driverFor(place: Place): Driver {
   return {
     ...settings,
     isOutage,
+    cureFor,
     open: async (signals) => RedisStore.open(await dial(create(), signals), place.bus, signals),
   };
 }

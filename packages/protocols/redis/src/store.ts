@@ -9,7 +9,7 @@ import type {
   Tenancy,
 } from '@ipcm/protocol-base/network';
 import type { Redis } from 'ioredis';
-import { type ScriptName, scripts } from './scripts.ts';
+import { NAMES_IN_PAGE, type ScriptName, scripts } from './scripts.ts';
 
 type Argument = string | number | Buffer;
 type EntryReply = [
@@ -22,9 +22,26 @@ type EntryReply = [
   subscribers: number,
   address: string,
 ];
+/** `last` is the name to go on after, or '' at the end. */
+type Page<Item> = [items: Item[], last: string];
 type StreamReply = [id: Buffer, fields: [name: Buffer, frame: Buffer]][];
 
 const ID_PREFIX = '0-';
+
+const ignore = (): void => {};
+
+async function allPages<Item>(
+  prefix: string,
+  read: (first: string) => Promise<Page<Item>>,
+): Promise<Item[]> {
+  const all: Item[] = [];
+  for (let first = `[${prefix}`; ;) {
+    const [items, last] = await read(first);
+    all.push(...items);
+    if (last === '') return all;
+    first = `(${last}`;
+  }
+}
 
 export class RedisStore implements Store {
   readonly epoch: string;
@@ -32,6 +49,7 @@ export class RedisStore implements Store {
   readonly #signals: Signals;
   readonly #prefix: string;
   readonly #changes: string;
+  #notePages: Promise<unknown> = Promise.resolve();
 
   readonly mailboxes: Mailboxes = {
     read: async ({ address, holder }, afterId, limit) => {
@@ -74,12 +92,17 @@ export class RedisStore implements Store {
     await this.#redis.set(`${this.#prefix}format`, format, 'NX');
   }
 
-  destroy(): Promise<void> {
-    return this.#run('destroy');
+  async destroy(): Promise<void> {
+    while ((await this.#run('destroy')) === 0);
   }
 
   async capabilities(): Promise<Partial<Capabilities>> {
     return {};
+  }
+
+  async now(): Promise<number> {
+    const [seconds, microseconds] = await this.#redis.time();
+    return Number(seconds) * 1000 + Number(microseconds) / 1000;
   }
 
   /** The beacon is a channel, which also carries the wake-ups. */
@@ -96,9 +119,11 @@ export class RedisStore implements Store {
   }
 
   async entries(selection: Selection): Promise<Entry[]> {
-    const which =
-      'prefix' in selection ? ['prefix', selection.prefix] : ['addresses', ...selection.addresses];
-    const reply = await this.#run<EntryReply[]>('entries', ...which);
+    const reply = await ('prefix' in selection
+      ? allPages<EntryReply>(selection.prefix, (first) =>
+          this.#run('entries', 'prefix', selection.prefix, first),
+        )
+      : this.#listed(selection.addresses));
     return reply.map(([holder, state, beacon, terms, revision, msLeft, subscribers, address]) => ({
       ...{ address, holder, state, beacon, terms, revision },
       msLeft: msLeft ?? Infinity,
@@ -136,7 +161,24 @@ export class RedisStore implements Store {
   }
 
   async notes(prefix: string): Promise<Map<string, string>> {
-    return new Map(await this.#run<[string, string][]>('notes', prefix));
+    // One page at a time for all listings together, or their replies would pile up on the server.
+    const next = (first: string): Promise<Page<[string, string]>> => {
+      const page = this.#notePages.then(() =>
+        this.#run<Page<[string, string]>>('notes', prefix, first),
+      );
+      this.#notePages = page.then(ignore, ignore);
+      return page;
+    };
+    return new Map(await allPages(prefix, next));
+  }
+
+  async #listed(addresses: readonly string[]): Promise<EntryReply[]> {
+    const found: EntryReply[] = [];
+    for (let start = 0; start < addresses.length; start += NAMES_IN_PAGE) {
+      const some = addresses.slice(start, start + NAMES_IN_PAGE);
+      found.push(...(await this.#run<Page<EntryReply>>('entries', 'addresses', ...some))[0]);
+    }
+    return found;
   }
 
   // ioredis adds a method for each script, and a second that leaves the reply as bytes.
