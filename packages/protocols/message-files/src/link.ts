@@ -11,6 +11,7 @@ import {
 } from '@ipcm/protocol-base';
 import { Box, MailNames } from './box.ts';
 import { Mailbox } from './mailbox.ts';
+import { Reserve } from './reserve.ts';
 import { writeSealed } from './sealed-file.ts';
 import { watchFolder } from './watch-folder.ts';
 
@@ -27,6 +28,7 @@ export class FileLink extends DirectoryLink {
   readonly #holder: string;
   readonly #box: Box;
   readonly #mailbox: Mailbox;
+  readonly #reserve: Reserve;
   readonly #stopWatching: () => void;
   readonly #destinations = new Map<string, Destination>();
 
@@ -34,7 +36,8 @@ export class FileLink extends DirectoryLink {
     super(directory);
     this.#holder = holder;
     this.#box = new Box(directory.box);
-    this.#mailbox = new Mailbox(this.#box, join(root, 'damaged'), inbox);
+    this.#reserve = new Reserve(root);
+    this.#mailbox = new Mailbox(this.#box, join(root, 'damaged'), this.#reserve, inbox);
     this.bookmark = this.#mailbox.bookmark;
     this.#stopWatching = watchFolder(this.#box.mail, inbox);
     inbox.wake();
@@ -54,15 +57,21 @@ export class FileLink extends DirectoryLink {
     this.#mailbox.ack(receipts as string[], bookmark);
   }
 
+  override async setNote(key: string, text: string | undefined): Promise<void> {
+    this.#reserve.releaseIfNeeded();
+    await super.setNote(key, text);
+  }
+
   close(keepFor: number): Promise<void> {
     this.#stopWatching();
+    if (keepFor > 0) this.#reserve.releaseIfNeeded();
     return this.directory.close(keepFor);
   }
 
   /** False if the box is gone. */
   #deliver({ box, names }: Destination, frame: Uint8Array): boolean {
     try {
-      writeSealed(join(box.mail, names.next()), frame, this.#box.draft);
+      this.#reserve.spare(() => writeSealed(join(box.mail, names.next()), frame, this.#box.draft));
       return true;
     } catch (error) {
       if (hasCode(error, 'ENOENT') && !existsSync(box.mail)) return false;

@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { hasCode, type Inbox, IpcmError, type Mail } from '@ipcm/protocol-base';
 import { Backlog } from './backlog.ts';
 import type { Box } from './box.ts';
+import type { Reserve } from './reserve.ts';
 import { readSealed, writeSealed } from './sealed-file.ts';
 
 // Bounds the memory of one `take`, and the time for which it holds the event loop.
@@ -15,8 +16,10 @@ export class Mailbox {
   readonly #damagedFolder: string;
   readonly #inbox: Inbox;
   readonly #backlog: Backlog;
+  readonly #reserve: Reserve;
 
-  constructor(box: Box, damagedFolder: string, inbox: Inbox) {
+  constructor(box: Box, damagedFolder: string, reserve: Reserve, inbox: Inbox) {
+    this.#reserve = reserve;
     this.#box = box;
     this.#damagedFolder = damagedFolder;
     this.#inbox = inbox;
@@ -54,8 +57,10 @@ export class Mailbox {
       this.#backlog.forget(name);
     }
     if (bookmark === this.bookmark) return;
-    writeSealed(this.#box.bookmark, Buffer.from(bookmark), this.#box.draft);
-    this.bookmark = bookmark;
+    const write = (): void =>
+      writeSealed(this.#box.bookmark, Buffer.from(bookmark), this.#box.draft);
+    // A bookmark only spares the next holder repeats, so a full disk is drained without it.
+    if (this.#reserve.spend(write)) this.bookmark = bookmark;
   }
 
   #read(path: string): Buffer | undefined {

@@ -9,6 +9,7 @@ import {
 } from '@ipcm/protocol-base';
 import { Box } from './box.ts';
 import { FileLink } from './link.ts';
+import { Reserve } from './reserve.ts';
 
 const format = { protocol: 'message-files', version: 1 };
 
@@ -32,6 +33,7 @@ const messageFiles: Protocol = {
 
   async connect(place, claim, inbox) {
     const root = openStore(place, format);
+    new Reserve(root).releaseIfNeeded();
     const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
     try {
       return new FileLink(directory, root, claim.holder, inbox);

@@ -1,4 +1,4 @@
-import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { hasCode } from '@ipcm/protocol-base';
 
@@ -12,7 +12,13 @@ export function writeSealed(path: string, content: Uint8Array, draft: string): v
   bytes.write(MARK, 'latin1');
   bytes.set(content, HEADER_BYTES);
   bytes.writeUInt32LE(crc32(bytes.subarray(HEADER_BYTES)), MARK.length);
-  writeFileSync(draft, bytes);
+  try {
+    writeFileSync(draft, bytes);
+  } catch (error) {
+    // Half a draft would hold the last of a full disk.
+    rmSync(draft, { force: true });
+    throw error;
+  }
   renameSync(draft, path);
 }
 

@@ -1,5 +1,6 @@
 import { type Database, untilUncontended, type Values } from '@ipcm/protocol-base/sql';
 import type Sqlite from 'better-sqlite3';
+import { isFull } from './room.ts';
 
 /** Whether another connection has a lock that is needed. */
 export function isBusy(error: unknown): boolean {
@@ -26,7 +27,14 @@ export class SqliteDatabase implements Database {
   change(statements: readonly string[], values: Values): Promise<number> {
     const run = (): number =>
       statements.reduce((_, sql) => this.#statement(sql).run(values).changes, 0);
-    return this.#patiently(statements.length === 1 ? run : () => this.#atomically(run));
+    // A full disk rolls the user's transaction back, and our part must not then be done alone.
+    const isAlone = !this.#connection.inTransaction;
+    const write = statements.length === 1 ? run : () => this.#atomically(run);
+    return this.#patiently(write).catch((error: unknown) => {
+      if (!isFull(error) || !isAlone) throw error;
+      // After a checkpoint the log is written from its start, in room that it already has.
+      return this.#patiently(() => (this.#connection.pragma('wal_checkpoint(RESTART)'), write()));
+    });
   }
 
   async define(statements: readonly string[]): Promise<void> {

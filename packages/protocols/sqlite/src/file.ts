@@ -5,6 +5,7 @@ import { badOption, handedInClosed, noSuchBus, type Signals } from '@ipcm/protoc
 import { untilUncontended } from '@ipcm/protocol-base/sql';
 import Sqlite from 'better-sqlite3';
 import { isBusy } from './database.ts';
+import { raisePragma } from './pragmas.ts';
 import type { Settings } from './settings.ts';
 
 // "ipcm" in ASCII.
@@ -12,6 +13,7 @@ const APPLICATION_ID = 0x6970636d;
 const FILE_FORMAT = 1;
 // Mail is read once, so a larger cache would only fill with a backlog.
 const CACHE_KIB = 2000;
+const SYNCHRONOUS_FULL = 2;
 
 const IDENTITY = `SELECT application_id AS owner, user_version AS version, page_count AS pages,
   (SELECT count(*) FROM sqlite_schema) AS objects
@@ -20,6 +22,8 @@ const IDENTITY = `SELECT application_id AS owner, user_version AS version, page_
 /** An open database file of ours. */
 export interface BusFile {
   readonly connection: Sqlite.Database;
+  /** With no symbolic link in it. */
+  readonly path: string;
   /** Where the holders' sockets are. It is the same by whatever path the file was reached. */
   readonly peersDirectory: string;
   /** Closes and removes the file, unless the user's own connection has it open. */
@@ -46,11 +50,12 @@ export async function openFile(
   if (settings.connection) checkHandedIn(connection, path);
   else signals.onEnd(() => connection.close());
   if (isNew) chmodSync(path, 0o600);
-  await patiently(() => prepare(connection, settings));
+  await patiently(() => prepare(connection, settings, signals));
 
   const real = realpathSync(path);
   return {
     connection,
+    path: real,
     peersDirectory: `${real}-peers`,
     discard() {
       rmSync(`${real}-peers`, { recursive: true, force: true });
@@ -84,14 +89,19 @@ function checkHandedIn(connection: Sqlite.Database, path: string): void {
   }
 }
 
-function prepare(connection: Sqlite.Database, settings: Settings): void {
+function prepare(connection: Sqlite.Database, settings: Settings, signals: Signals): void {
   if (identify(connection, settings.path) === 'blank') {
     const stamp = `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FILE_FORMAT}`;
     connection.transaction(() => connection.exec(stamp)).immediate();
   }
   connection.pragma('journal_mode = WAL');
+  if (settings.connection) {
+    raisePragma(connection, 'foreign_keys', 1, signals);
+    if (settings.synchronous === 'full')
+      raisePragma(connection, 'synchronous', SYNCHRONOUS_FULL, signals);
+    return;
+  }
   connection.pragma('foreign_keys = ON');
-  if (settings.connection) return;
   connection.pragma(`synchronous = ${settings.synchronous}`);
   connection.pragma(`cache_size = -${CACHE_KIB}`);
 }

@@ -3,11 +3,20 @@ import { hasCode, type Place, type Protocol } from '@ipcm/protocol-base';
 import { type Driver, STORED_FRAME_BYTES, storeOperations } from '@ipcm/protocol-base/network';
 import Sqlite from 'better-sqlite3';
 import { openFile } from './file.ts';
+import { isFull } from './room.ts';
 import { sqliteSettings } from './settings.ts';
 import { SqliteStore } from './store.ts';
 
 // How long another program may keep the file locked before a link warns and opens it anew.
 const LOCKED_TIMEOUT_MS = 30_000;
+
+function cureFor(error: unknown): string | undefined {
+  if (isFull(error)) return 'Let the readers catch up, or make room on the disk.';
+  const isDenied = /^(SQLITE_(READONLY|CANTOPEN)|EACCES|EROFS)/.test(
+    String((error as { code?: unknown }).code),
+  );
+  return isDenied ? 'Both the file and its folder must be writable.' : undefined;
+}
 
 function driverFor(place: Place, ifMissing: 'create' | 'refuse'): Driver {
   const settings = sqliteSettings(place);
@@ -17,6 +26,8 @@ function driverFor(place: Place, ifMissing: 'create' | 'refuse'): Driver {
     leaseMs: Infinity,
     connectTimeoutMs: LOCKED_TIMEOUT_MS,
     isOutage: (error) => hasCode(error, 'SQLITE_ERROR') && /no such table/.test(String(error)),
+    isFull,
+    cureFor,
     async open(signals) {
       const file = await openFile(settings, place.bus, ifMissing, signals);
       return new SqliteStore(file, place.bus, signals);

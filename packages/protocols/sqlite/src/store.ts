@@ -4,8 +4,19 @@ import { SqliteDatabase } from './database.ts';
 import { dialect } from './dialect.ts';
 import { Doorbells } from './doorbells.ts';
 import type { BusFile } from './file.ts';
+import { checkRoom } from './room.ts';
 
 const ANY_BUS = `SELECT 1 FROM sqlite_schema WHERE name NOT LIKE 'sqlite%' LIMIT 1`;
+// Each takes a descriptor.
+const SOCKETS_AT_ONCE = 64;
+
+async function mapInBatches<T, R>(items: T[], work: (item: T) => Promise<R>): Promise<R[]> {
+  const results: R[] = [];
+  for (let start = 0; start < items.length; start += SOCKETS_AT_ONCE) {
+    results.push(...(await Promise.all(items.slice(start, start + SOCKETS_AT_ONCE).map(work))));
+  }
+  return results;
+}
 
 export class SqliteStore extends SqlStore {
   readonly epoch = '';
@@ -39,20 +50,18 @@ export class SqliteStore extends SqlStore {
 
   async announce(): Promise<void> {
     const holders = await this.#database.rows<{ beacon: string }>(this.#holders);
-    await Promise.all(holders.map(({ beacon }) => this.#doorbells.ringForPeers(beacon)));
+    await mapInBatches(holders, ({ beacon }) => this.#doorbells.ringForPeers(beacon));
   }
 
   override async entries(selection: Selection): Promise<Entry[]> {
-    const entries = await super.entries(selection);
-    return Promise.all(
-      entries.map(async (entry) => ({
-        ...entry,
-        connected: entry.state === 'held' && (await this.#doorbells.isAlive(entry.beacon)),
-      })),
-    );
+    return mapInBatches(await super.entries(selection), async (entry) => ({
+      ...entry,
+      connected: entry.state === 'held' && (await this.#doorbells.isAlive(entry.beacon)),
+    }));
   }
 
   protected override async insertMail(address: string, frame: Buffer): Promise<boolean> {
+    checkRoom(this.#file.connection, this.#file.path, frame.length);
     if (!(await super.insertMail(address, frame))) return false;
     const [holder] = await this.#database.rows<{ beacon: string }>(this.#holderOf, { address });
     if (holder) await this.#doorbells.ringForMail(address, holder.beacon);

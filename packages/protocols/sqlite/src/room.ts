@@ -1,0 +1,28 @@
+import { statfsSync, statSync } from 'node:fs';
+import { hasCode } from '@ipcm/protocol-base';
+import type Sqlite from 'better-sqlite3';
+
+const MAX_SPARE_BYTES = 4 * 1024 * 1024;
+// Far more than the log grows to between two checkpoints.
+const PLENTY_BYTES = 256 * 1024 * 1024;
+
+export const isFull = (error: unknown): boolean => hasCode(error, 'SQLITE_FULL');
+
+/**
+ * Refuses a frame that would leave the disk too full to drain the store: removing mail writes to the
+ * log, and the log can start over only once the file has grown to take it in.
+ */
+export function checkRoom(connection: Sqlite.Database, path: string, bytes: number): void {
+  if (hasRoom(path, bytes)) return;
+  if (!connection.inTransaction) connection.pragma('wal_checkpoint(TRUNCATE)');
+  if (hasRoom(path, bytes)) return;
+  throw Object.assign(new Error('the disk is full'), { code: 'SQLITE_FULL' });
+}
+
+function hasRoom(path: string, bytes: number): boolean {
+  const { bsize, blocks, bavail } = statfsSync(path);
+  // A file system without a limit gives a size of 0.
+  if (blocks === 0 || bavail * bsize > PLENTY_BYTES) return true;
+  const log = statSync(`${path}-wal`, { throwIfNoEntry: false })?.size ?? 0;
+  return bavail * bsize > log + 2 * bytes + Math.min(MAX_SPARE_BYTES, (blocks * bsize) / 8);
+}
