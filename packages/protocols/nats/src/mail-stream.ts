@@ -1,7 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import type { Mailboxes, StoredFrame, Tenancy } from '@ipcm/protocol-base/network';
-import type { JetStreamClient, JetStreamManager } from '@nats-io/jetstream';
+import { DiscardPolicy, type JetStreamClient } from '@nats-io/jetstream';
 import type { Bucket } from './bucket.ts';
-import { createOnce, deleteMessage, unlessMissing } from './streams.ts';
+import type { ReadPosition } from './read-position.ts';
+import { inBatches } from './requests.ts';
+import type { Stream, StreamLimits } from './stream.ts';
 
 const bookmarkKey = (address: string): string => `bookmark.${address}`;
 
@@ -13,51 +16,51 @@ const bookmarkKey = (address: string): string => `bookmark.${address}`;
  * link's own check of its lease is the only fence.
  */
 export class MailStream implements Mailboxes {
-  readonly #api: JetStreamManager;
+  readonly #stream: Stream;
   readonly #client: JetStreamClient;
   readonly #bucket: Bucket;
-  readonly #name: string;
   readonly #subjectPrefix: string;
+  readonly #position: ReadPosition;
+  readonly #sender = randomBytes(9).toString('base64url');
+  #sent = 0;
 
-  constructor(api: JetStreamManager, bucket: Bucket, name: string, subjectPrefix: string) {
-    this.#api = api;
-    this.#client = api.jetstream();
+  constructor(stream: Stream, bucket: Bucket, subjectPrefix: string, position: ReadPosition) {
+    this.#stream = stream;
+    this.#client = stream.api.jetstream();
     this.#bucket = bucket;
-    this.#name = name;
     this.#subjectPrefix = subjectPrefix;
+    this.#position = position;
   }
 
-  create(replicas: number): Promise<void> {
+  create({ replicas, maxBytes }: StreamLimits): Promise<void> {
     const config = {
-      name: this.#name,
+      name: this.#stream.name,
       subjects: [`${this.#subjectPrefix}*`],
       num_replicas: replicas,
+      max_bytes: maxBytes,
+      // At a limit, the default would drop the oldest mail.
+      discard: DiscardPolicy.New,
     };
-    return createOnce(() => this.#api.streams.add(config));
+    return this.#stream.create(() => this.#stream.api.streams.add(config));
   }
 
-  async destroy(): Promise<void> {
-    await unlessMissing(this.#api.streams.delete(this.#name));
+  destroy(): Promise<void> {
+    return this.#stream.destroy();
   }
 
-  async append(address: string, frame: Uint8Array): Promise<void> {
-    await this.#client.publish(this.#subjectPrefix + address, frame);
+  append(address: string, frame: Uint8Array): Promise<void> {
+    // By this the server knows a repeat.
+    const msgID = this.#sender + this.#sent++;
+    const publish = () => this.#client.publish(this.#subjectPrefix + address, frame, { msgID });
+    return this.#bucket.reserve.spare(frame.length, 'mail', () => this.#stream.publish(publish));
   }
 
-  async read({ address }: Tenancy, afterId: number, limit: number): Promise<StoredFrame[]> {
-    const frames: StoredFrame[] = [];
-    while (frames.length < limit) {
-      const seq = (frames.at(-1)?.id ?? afterId) + 1;
-      const query = { seq, next_by_subj: this.#subjectPrefix + address };
-      const message = await this.#api.streams.getMessage(this.#name, query);
-      if (!message) break;
-      frames.push({ id: message.seq, frame: message.data });
-    }
-    return frames;
+  read({ address }: Tenancy, afterId: number, limit: number): Promise<StoredFrame[]> {
+    return this.#position.read(this.#stream, this.#subjectPrefix + address, afterId, limit);
   }
 
   async remove({ address }: Tenancy, ids: readonly number[], bookmark?: string): Promise<void> {
-    await Promise.all(ids.map((id) => deleteMessage(this.#api, this.#name, id)));
+    await inBatches(ids, (id) => this.#position.remove(this.#stream, id));
     if (bookmark !== undefined) await this.#bucket.put(bookmarkKey(address), bookmark);
   }
 
@@ -69,11 +72,11 @@ export class MailStream implements Mailboxes {
   async planToEmpty(address: string): Promise<() => Promise<void>> {
     const filter = this.#subjectPrefix + address;
     const [last, bookmark] = await Promise.all([
-      this.#api.streams.getMessage(this.#name, { last_by_subj: filter }),
+      this.#stream.get({ last_by_subj: filter }),
       this.#bucket.get(bookmarkKey(address)),
     ]);
     return async () => {
-      if (last) await this.#api.streams.purge(this.#name, { filter, seq: last.seq + 1 });
+      if (last) await this.#stream.purge(filter, last.seq + 1);
       if (bookmark) await this.#bucket.erase(bookmark.revision);
     };
   }

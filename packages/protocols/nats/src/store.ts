@@ -9,22 +9,28 @@ import {
   storeName,
   type Tenancy,
 } from '@ipcm/protocol-base/network';
-import { type JetStreamManager, jetstreamManager } from '@nats-io/jetstream';
+import { jetstreamManager } from '@nats-io/jetstream';
 import type { NatsConnection, ServerInfo, Subscription } from '@nats-io/transport-node';
 import { Bucket } from './bucket.ts';
+import { JetStreamOff } from './failures.ts';
 import { MailStream } from './mail-stream.ts';
-import { unlessMissing } from './streams.ts';
+import type { ReadPosition } from './read-position.ts';
+import { inBatches, Requests } from './requests.ts';
+import { Stream, type StreamLimits, unlessMissing } from './stream.ts';
 import { Subjects } from './subjects.ts';
 
 // Headers count towards the server's `max_payload`.
 const HEADER_BYTES = 256;
+// A service needs a few short notes to start and to stop, also on a full server.
+const SHORT_NOTE_LENGTH = 200;
 
 export interface BusSettings {
   readonly name: string;
   /** Left out, a bus that is there stays as it is, and a new one is not durable. */
   readonly durable: boolean | undefined;
-  readonly replicas: number;
+  readonly limits: StreamLimits;
   readonly timeoutMs: number;
+  readonly position: ReadPosition;
 }
 
 interface StoredTenancy extends Tenancy {
@@ -34,7 +40,9 @@ interface StoredTenancy extends Tenancy {
 
 /** Names and notes are in a key-value bucket in both modes, as core NATS can store nothing. */
 export class NatsStore implements Store {
+  /** That of the node which we are connected to. In a cluster, the streams may be on another. */
   readonly epoch: string;
+  readonly hidesRestarts: boolean;
   readonly mailboxes: MailStream | undefined;
   readonly #bus: BusSettings;
   readonly #signals: Signals;
@@ -49,27 +57,33 @@ export class NatsStore implements Store {
     bus: BusSettings,
     signals: Signals,
   ): Promise<NatsStore> {
-    if (!connection.info?.jetstream) {
-      throw new Error('JetStream is off, and names are kept in it. Start the server with -js.');
-    }
+    if (!connection.info?.jetstream) throw new JetStreamOff();
     const api = await jetstreamManager(connection, { timeout: bus.timeoutMs, checkAPI: false });
-    const bucket = await Bucket.open(api, storeName(bus.name));
-    return new NatsStore(connection, api, bucket, bus, signals);
+    const requests = new Requests(connection, signals.ended, bus.timeoutMs);
+    const name = storeName(bus.name);
+    const bucket = await Bucket.open(
+      api,
+      requests,
+      name,
+      connection.info.max_payload - HEADER_BYTES,
+    );
+    return new NatsStore(connection, new Stream(api, requests, name), bucket, bus, signals);
   }
 
   private constructor(
     connection: NatsConnection,
-    api: JetStreamManager,
+    mail: Stream,
     bucket: Bucket,
     bus: BusSettings,
     signals: Signals,
   ) {
     this.#subjects = new Subjects(connection, bus.name, signals);
     ({ server_id: this.epoch, max_payload: this.#maxPayload } = connection.info as ServerInfo);
+    this.hidesRestarts = Boolean(connection.info?.cluster);
     this.#bus = bus;
     this.#signals = signals;
     this.#bucket = bucket;
-    this.#mail = new MailStream(api, bucket, storeName(bus.name), this.#subjects.nameOf('mail.'));
+    this.#mail = new MailStream(mail, bucket, this.#subjects.nameOf('mail.'), bus.position);
     this.mailboxes = bus.durable ? this.#mail : undefined;
   }
 
@@ -79,10 +93,10 @@ export class NatsStore implements Store {
   }
 
   async create(format: number): Promise<void> {
-    const { durable = false, replicas } = this.#bus;
-    await this.#bucket.create(replicas);
+    const { durable = false, limits } = this.#bus;
+    await this.#bucket.create(limits);
     await this.#bucket.replace('durable', String(durable), undefined);
-    if (await this.#isDurable()) await this.#mail.create(replicas);
+    if (await this.#isDurable()) await this.#mail.create(limits);
     await this.#bucket.replace('format', String(format), undefined);
   }
 
@@ -103,6 +117,10 @@ export class NatsStore implements Store {
     return { suspend: durable, durable, maxFrameBytes };
   }
 
+  now(): Promise<number> {
+    return this.#bucket.now();
+  }
+
   async light(beacon: string): Promise<void> {
     this.#subjects.listen(`beacon.${beacon}`);
     this.#subjects.listen('changes', (message) => this.#signals.changed(message.string()));
@@ -117,12 +135,12 @@ export class NatsStore implements Store {
         ]
       : [subjects.listen(`to.${address}`, ({ data }) => this.#signals.frame(data))];
     this.#own = { address, subscriptions };
-    return subjects.flush();
+    // Finds out now, and not by delays, whether the user may wake a reader.
+    return this.mailboxes ? subjects.publish(`wake.${address}`) : subjects.flush();
   }
 
   announce(address: string): Promise<void> {
-    this.#subjects.publish('changes', address);
-    return this.#subjects.flush();
+    return this.#subjects.publish('changes', address);
   }
 
   async entries(selection: Selection): Promise<Entry[]> {
@@ -130,7 +148,7 @@ export class NatsStore implements Store {
       'prefix' in selection
         ? await this.#bucket.names('peer', selection.prefix)
         : selection.addresses;
-    const entries = await Promise.all(addresses.map((address) => this.#entry(address)));
+    const entries = await inBatches(addresses, (address) => this.#entry(address));
     return entries.filter((entry) => entry !== undefined);
   }
 
@@ -171,7 +189,7 @@ export class NatsStore implements Store {
       if (!entry || (entry.state === 'suspended' && entry.msLeft <= 0)) return false;
     }
     await this.mailboxes.append(address, frame);
-    this.#subjects.publish(`wake.${address}`);
+    this.#subjects.hint(`wake.${address}`);
     return true;
   }
 
@@ -180,17 +198,20 @@ export class NatsStore implements Store {
   }
 
   async setNote(key: string, text: string | undefined): Promise<void> {
-    if (text !== undefined) return this.#bucket.put(`note.${key}`, text);
+    if (text !== undefined) {
+      const isShort = text.length <= SHORT_NOTE_LENGTH;
+      return this.#bucket[isShort ? 'put' : 'putBulk'](`note.${key}`, text);
+    }
     const note = await this.#bucket.get(`note.${key}`);
     if (note) await this.#bucket.erase(note.revision);
   }
 
   async notes(prefix: string): Promise<Map<string, string>> {
     const notes = new Map<string, string>();
-    for (const key of await this.#bucket.names('note', prefix)) {
+    await inBatches(await this.#bucket.names('note', prefix), async (key) => {
       const note = await this.#bucket.get(`note.${key}`);
       if (note) notes.set(key, note.text);
-    }
+    });
     return notes;
   }
 
