@@ -1,3 +1,4 @@
+import { describeProtocol } from '@ipcm/testkit';
 import { describeWithServer } from '../mocha.js';
 import { leases } from './leases.js';
 import { outages } from './outages.js';
@@ -36,6 +37,11 @@ export function describeOnServer(protocol, settings, more) {
       };
       for (const cases of [refusals, leases, outages, stores, services])
         describe(cases.name, () => cases(context));
+      describeProtocol(protocol, {
+        route: () => server.url,
+        options: { ...options, leaseMs: 1500, connectTimeoutMs: 2500 },
+        only: /^test_network_/,
+      });
       more(context);
     },
   );

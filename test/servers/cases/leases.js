@@ -1,13 +1,12 @@
 import { once } from 'node:events';
 import { expect } from 'chai';
-import { startProxy } from '../proxy.js';
 import { rejectionOf, textsOf } from './test-bus.js';
 
 // No test could outwait this one, so whatever happens under it is not the lease's doing.
 export const ENDLESS_LEASE = { leaseMs: 3_600_000 };
 export const SHORT_LEASE = { leaseMs: 400 };
 
-export function leases({ server, durable, spawnBus, later }) {
+export function leases({ durable, spawnBus }) {
   it('refuses a claim while the holder is busy, and grants it at once when it is killed', async () => {
     const bus = await spawnBus(ENDLESS_LEASE);
     const holder = await bus.joinFromChild('worker');
@@ -42,24 +41,6 @@ export function leases({ server, durable, spawnBus, later }) {
     const { link } = await bus.join('worker');
     expect(textsOf(await link.take(10))).to.eql(['before', 'after']);
     expect(link.bookmark).not.to.equal('stale bookmark');
-  });
-
-  it('notices a host that vanishes, and takes it back if nobody took its address', async () => {
-    const bus = await spawnBus();
-    const proxy = await startProxy(server.url);
-    later(() => proxy.close());
-    const options = { ...SHORT_LEASE, connectTimeoutMs: 2000 };
-    const far = await bus.join('far', { keep: durable, route: proxy.url, options });
-    const near = await bus.join('near');
-
-    proxy.fallSilent();
-    const sending = far.send('near', 'from afar');
-    await near.noticeEndOf('far');
-    proxy.recover();
-    await Promise.all([sending, far.warning(/given up for dead/), near.receive('from afar')]);
-    await near.send('far', 'welcome back');
-    await far.receive('welcome back');
-    expect(far.lost).to.equal(undefined);
   });
 
   it('declares nobody dead when the whole process was blocked for longer than the lease', async () => {

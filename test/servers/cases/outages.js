@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { startProxy } from '../proxy.js';
 import { ENDLESS_LEASE } from './leases.js';
 import { rejectionOf, until } from './test-bus.js';
 
-export function outages({ server, durable, spawnBus, later }) {
+export function outages({ server, durable, spawnBus }) {
   /** Sends numbers without a pause while `disturb` runs, and checks what arrives. */
   async function underLoad(sender, reader, disturb) {
     let sent = 0;
@@ -31,22 +30,6 @@ export function outages({ server, durable, spawnBus, later }) {
     expect(await sender.activePeers()).to.eql(['reader', 'sender']);
     expect([sender.lost, reader.lost]).to.eql([undefined, undefined]);
   }
-
-  it('goes on in order when its connections are cut again and again', async () => {
-    const proxy = await startProxy(server.url);
-    later(() => proxy.close());
-    const bus = await spawnBus();
-    const route = proxy.url;
-    const [sender, reader] = await Promise.all(
-      ['sender', 'reader'].map((a) => bus.join(a, { route })),
-    );
-    await underLoad(sender, reader, async (flowing) => {
-      for (let cuts = 0; cuts < 5; cuts++) {
-        proxy.cut();
-        await flowing();
-      }
-    });
-  });
 
   it('keeps names and order through a crash of the server that outlasts the lease', async () => {
     const leaseMs = 1000;
@@ -79,24 +62,5 @@ export function outages({ server, durable, spawnBus, later }) {
     expect(await heir.activePeers()).to.eql(['busy', 'dead']);
     busy.kill('SIGCONT');
     expect(await refusal).to.have.property('code', 'ERR_IPCM_NAME_TAKEN');
-  });
-
-  it('closes while the server is out of reach, and rejects what was open', async () => {
-    const bus = await spawnBus();
-    const [down, silent] = await Promise.all([startProxy(server.url), startProxy(server.url)]);
-    later(() => silent.close());
-    const peers = [
-      await bus.join('a', { route: down.url }),
-      await bus.join('b', { route: silent.url }),
-    ];
-    await down.close();
-    silent.fallSilent();
-    const closeWithWorkOpen = async (peer) => {
-      const refusal = rejectionOf(peer.send('a', 'never sent'));
-      await peer.link.close(0);
-      expect(await refusal).to.have.property('code', 'ERR_IPCM_UNREACHABLE');
-      await peer.warning(/Cannot sign off/);
-    };
-    await Promise.all(peers.map(closeWithWorkOpen));
   });
 }

@@ -1,10 +1,9 @@
-import { execFile } from 'node:child_process';
-import { inspect, promisify } from 'node:util';
+import { inspect } from 'node:util';
 import { expect } from 'chai';
 import { startProxy } from '../proxy.js';
 import { Peer, placeOf, rejectionOf } from './test-bus.js';
 
-export function refusals({ protocol, server, options, passwordOption, spawnBus, later }) {
+export function refusals({ protocol, server, options, passwordOption, spawnBus }) {
   const withPassword = (url, password) => Object.assign(new URL(url), { password }).href;
   const everyFailure = (place) =>
     Promise.all([protocol.spawn(place), Peer.join(protocol, place, 'a', false)].map(rejectionOf));
@@ -21,7 +20,7 @@ export function refusals({ protocol, server, options, passwordOption, spawnBus, 
     const proxy = await startProxy(server.url);
     await proxy.close();
     for (const error of await everyFailure(placeOf(protocol, proxy.url, options))) {
-      expectUnreachable(error, proxy.url, /refused/i);
+      expectUnreachable(error, proxy.url, /^Cannot reach .*refused/i);
     }
   });
 
@@ -31,21 +30,9 @@ export function refusals({ protocol, server, options, passwordOption, spawnBus, 
       expectUnreachable(
         error,
         route,
-        /authentication failed|access denied|wrongpass|authorization/i,
+        /was refused by .*(authentication failed|access denied|wrongpass|authorization)/i,
       );
     }
-  });
-
-  it('gives up on a server that says nothing, and lets the program end', async () => {
-    const proxy = await startProxy(server.url);
-    later(() => proxy.close());
-    proxy.fallSilent();
-    const place = placeOf(protocol, proxy.url, { ...options, connectTimeoutMs: 200 });
-    const program = `const { default: protocol } = await import(process.argv[1]);
-      await protocol.spawn(JSON.parse(process.argv[2])).catch((error) => console.log(error.code));`;
-    const args = ['--input-type=module', '-e', program, protocol.module, JSON.stringify(place)];
-    const { stdout } = await promisify(execFile)(process.execPath, args);
-    expect(stdout).to.equal('ERR_IPCM_UNREACHABLE\n');
   });
 
   it('takes the password from the options when the route has none', async () => {

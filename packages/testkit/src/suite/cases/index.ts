@@ -9,6 +9,7 @@ import * as linkDeaths from './link-deaths.ts';
 import * as linkFrames from './link-frames.ts';
 import * as linkMail from './link-mail.ts';
 import * as linkStore from './link-store.ts';
+import * as network from './network.ts';
 import * as placement from './placement.ts';
 import * as requests from './requests.ts';
 import * as supervision from './supervision.ts';
@@ -26,6 +27,7 @@ export const caseFiles: Record<string, Record<string, unknown>> = {
   'link-frames': linkFrames,
   'link-mail': linkMail,
   'link-store': linkStore,
+  network,
   placement,
   requests,
   supervision,

@@ -29,6 +29,11 @@ export class Store {
     return this.place.capabilities;
   }
 
+  /** The same bus, reached by another route. */
+  at(route: string): Store {
+    return new Store(this.#trial, { ...this.place, route });
+  }
+
   /** This size, or the largest that the protocol takes. */
   fit(size: number): number {
     return Math.min(size, this.capabilities.maxFrameBytes ?? Infinity);
