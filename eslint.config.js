@@ -11,7 +11,7 @@ const layers = [
   ['supervision'],
   ['placement', 'workers'],
   ['service'],
-  ['calls'],
+  ['lifecycle', 'calls'],
   ['bus'],
   ['codec'],
   ['platform'],

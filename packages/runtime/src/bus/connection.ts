@@ -26,7 +26,7 @@ export interface ConnectionEvents {
   lost(error: Error): void;
 }
 
-const DEAF: ConnectionEvents = { peersChanged() {}, revived() {}, lost() {} };
+const IGNORED: ConnectionEvents = { peersChanged() {}, revived() {}, lost() {} };
 
 /** Takes the batches of a connection, at its own pace. */
 export interface Reader {
@@ -50,11 +50,12 @@ export class Connection {
   readonly #waiting = new Queue<{ frame: Uint8Array; receipt?: unknown }>();
   #reader: Reader | undefined;
   #mayHaveMail = true;
+  #taking = false;
   #takeSize = FIRST_TAKE;
   #opening: Promise<Link> | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(bus: BusContext, address: string, events: ConnectionEvents = DEAF) {
+  constructor(bus: BusContext, address: string, events: ConnectionEvents = IGNORED) {
     this.#bus = bus;
     this.address = address;
     this.#events = events;
@@ -89,6 +90,15 @@ export class Connection {
   /** Whether frames have arrived that the reader has not been given. */
   get hasPending(): boolean {
     return this.#waiting.size > 0 || this.assembler.unfinished.length > 0;
+  }
+
+  /** Whether the reader has been given all that the store is known to have. */
+  get hasReadAll(): boolean {
+    return !this.#mayHaveMail && !this.#taking && !this.hasPending;
+  }
+
+  get isOpen(): boolean {
+    return !this.#closing;
   }
 
   get isReading(): boolean {
@@ -146,8 +156,10 @@ export class Connection {
       },
       wake: () => this.#wake(),
       peersChanged: (address) => this.#events.peersChanged(address),
+      revived: () => this.#events.revived(),
       warn: (error) => {
         warn(error.message);
+        // As protocols say it that were written before `revived`.
         if (hasCode(error, 'ERR_IPCM_PEER_GONE')) this.#events.revived();
       },
       lost: (error) => this.#closing ?? this.#events.lost(error),
@@ -164,7 +176,8 @@ export class Connection {
       let empty = false;
       if (this.#waiting.size === 0) {
         this.#mayHaveMail = false;
-        const mail = await this.link.take!(this.#takeSize);
+        this.#taking = true;
+        const mail = await this.link.take!(this.#takeSize).finally(() => (this.#taking = false));
         empty = mail.length === 0;
         if (!empty) this.#takeSize = nextTake(mail);
         this.#mayHaveMail ||= !empty;

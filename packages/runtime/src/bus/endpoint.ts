@@ -4,35 +4,20 @@ import { settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import { hostId, uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
-import { summaryOf, warn } from '../platform/report.ts';
-import { SweptMap } from '../platform/swept-map.ts';
-import { Connection, nameIsTaken } from './connection.ts';
-import {
-  type Answer,
-  type Entry,
-  isWork,
-  NOTICE,
-  type Notice,
-  type NoticeOf,
-  outlivesReceiver,
-  type Work,
-} from './wire/entries.ts';
-import { type Batch, headerStart, type Sender, unpack } from './wire/frames.ts';
-import { addressOf, privateAddressOf } from './names/addresses.ts';
-import { type Origin, Outbox } from './wire/outbox.ts';
-import { MailReader, type Pacing, type StoredMessage } from './stored/mail-reader.ts';
-import {
-  type Contact,
-  type KnownPeer,
-  type PeerRecord,
-  RECORD_VERSION,
-} from './names/peer-record.ts';
-import { CLOSED, errorOf, failureOf, type Refusal } from './refusal.ts';
-import { Roster } from './names/roster.ts';
-import { Route } from './sessions/route.ts';
-import type { Session } from './sessions/session.ts';
 import type { BusContext } from './bus-context.ts';
+import { Connection, nameIsTaken } from './connection.ts';
+import { addressOf, privateAddressOf } from './names/addresses.ts';
+import { type KnownPeer, type PeerRecord, RECORD_VERSION } from './names/peer-record.ts';
+import { Reservations } from './names/reservations.ts';
+import { Roster } from './names/roster.ts';
+import { Receiver } from './receiver.ts';
+import { CLOSED, errorOf, failureOf, type Refusal } from './refusal.ts';
+import { Routes } from './sessions/routes.ts';
 import { MessageCounts } from './statistics.ts';
+import { MailReader, type ReaderSettings } from './stored/mail-reader.ts';
+import type { Answer, Work } from './wire/entries.ts';
+import { headerStart, type Sender } from './wire/frames.ts';
+import { Outboxes } from './wire/outboxes.ts';
 
 const FLUSH_LIMIT_MS = 5000;
 
@@ -41,8 +26,17 @@ export type Identity = Pick<PeerRecord, 'name' | 'hidden' | 'kept' | 'keeper' | 
   instance?: string;
 };
 
+export interface CloseOptions {
+  /** How long the name and its stored mail wait for another holder. */
+  readonly keepFor?: number;
+  readonly flushLimit?: number;
+  /** Runs just before the name is given up. Mail is read until then. */
+  atLast?(): Promise<void>;
+}
+
 /**
- * One peer's end of the bus: what a client, a service and a thread's handles each stand on.
+ * One peer's end of the bus: what a client, a service and a thread's handles each stand on. It holds
+ * the links. Work leaves by its `routes`, all else by its `outboxes`, and all arrives at its `receiver`.
  *
  * It usually has one link, under its name. It has a private one beside that when the name's mail is
  * read at its own pace, which must not hold up replies, or when the name is claimed only later.
@@ -52,43 +46,34 @@ export class Endpoint {
   readonly name: string;
   readonly contact: Sender;
   readonly roster: Roster;
+  readonly reservations: Reservations;
+  readonly outboxes: Outboxes;
+  readonly receiver: Receiver;
+  readonly routes: Routes;
   readonly counts = new MessageCounts();
-  readonly sessions = new Map<number, Session>();
-  readonly routes = new Set<Route>();
-  /** The link that sends, and the link that holds the name. */
-  readonly own: Connection;
-  front: Connection | undefined;
+  /** The link that sends, and at which this instance is reached for as long as it lives. */
+  readonly direct: Connection;
+  /** The link that holds the name. It is often the same. */
+  named: Connection | undefined;
   /** Set once this endpoint can do nothing more. */
   refusal: Refusal | undefined;
-  onWork: (entry: Work, sender: Sender, ticket?: StoredMessage) => void = () => {};
-  onAnswer: (entry: Answer) => void = () => {};
-  onSessionEnd: (session: Session, refusal: Refusal) => void = () => {};
-  onRevived: () => void = () => {};
   /** Called once, when the endpoint closes or its link is lost. */
   readonly onEnd = new Set<(refusal: Refusal) => void>();
+  /** Called when a link that was given up for dead is back. */
+  readonly onRevived = new Set<() => void>();
   #record: PeerRecord;
-  readonly #origin: Origin;
-  readonly #outboxes = new SweptMap<Outbox>(
-    (address) => new Outbox(this.#origin, address),
-    (outbox) => outbox.unsent === 0,
-  );
-  readonly #sharedRoutes = new SweptMap<Route>(
-    (name) => this.newRoute(name),
-    (route) => route.closeIfIdle(),
-  );
-  readonly #noticeHandlers = new Map<string, (notice: never, sender: Sender) => void>();
   readonly #joined = deferred();
-  readonly #onLost = (error: unknown): void => this.#end(failureOf(error));
-  readonly #onRevived = (): void => {
-    for (const session of [...this.sessions.values()]) session.abandon();
-    this.onRevived();
+  readonly #linkEvents = {
+    peersChanged() {},
+    revived: () => this.onRevived.forEach((listener) => listener()),
+    lost: (error: unknown) => this.#end(failureOf(error)),
   };
   #lastId = 0;
   #closing: Promise<void> | undefined;
 
   /**
    * It can be handed work before `join`, which then waits. With `privately`, the name is not claimed
-   * until `claim`. Nothing is read until `listen`.
+   * until `claim`. Nothing is read until the receiver listens.
    */
   constructor(bus: BusContext, identity: Identity, privately = false) {
     const { name, slot = 0, instance = uniqueId() } = identity;
@@ -105,97 +90,64 @@ export class Endpoint {
     this.bus = bus;
     this.name = name;
     this.contact = { instance, at, name };
-    this.own = new Connection(bus, at, {
+    this.direct = new Connection(bus, at, {
+      ...this.#linkEvents,
       peersChanged: (address) => this.roster.changed(address),
-      revived: this.#onRevived,
-      lost: this.#onLost,
     });
-    this.front = privately ? undefined : this.own;
-    this.roster = new Roster(this.own, this.#joined.promise);
-    this.#origin = {
-      connection: this.own,
+    this.named = privately ? undefined : this.direct;
+    this.roster = new Roster(this.direct, this.#joined.promise);
+    this.reservations = new Reservations(this.direct, this.contact);
+    this.receiver = new Receiver(instance);
+    this.outboxes = new Outboxes({
+      connection: this.direct,
       instance,
       headerStart: headerStart(this.contact),
       maxFrameBytes: bus.maxFrameBytes,
       isDurable: bus.capabilities.durable,
       sequence: 0,
-    };
-    for (const type of ['welcome', 'ready', 'credit', 'closing'] as const) {
-      this.onNotice(type, (notice) => this.sessions.get(notice.session)?.hear(notice));
-    }
-    this.onNotice('dismissed', ({ session }) => this.sessions.get(session)?.abandon());
+    });
+    const { roster, reservations, outboxes } = this;
+    const nextId = (): number => this.nextId();
+    this.routes = new Routes({ roster, reservations, outboxes, nextId }, this.receiver);
+    this.onRevived.add(() => this.routes.renewSessions());
   }
 
   async join(): Promise<this> {
     try {
-      await this.own.open(this.#record, this.front !== undefined && this.#record.kept === true);
+      await this.direct.open(this.#record, this.named !== undefined && this.#record.kept === true);
     } catch (error) {
-      this.#onLost(error);
+      this.#linkEvents.lost(error);
       throw error;
     }
     this.#joined.resolve();
-    if (this.front) await this.#checkAlone();
+    if (this.named) await this.#checkAlone();
     return this;
   }
 
   get link(): Link {
-    return this.own.link;
+    return this.direct.link;
   }
 
   /** This endpoint as others see it. */
   get peer(): KnownPeer {
-    return { ...this.#record, address: (this.front ?? this.own).address, active: true };
+    return { ...this.#record, address: (this.named ?? this.direct).address, active: true };
   }
 
   async claim(slot: number): Promise<void> {
     const record = { ...this.#record, slot };
-    const front = new Connection(this.bus, addressOf(this.name, slot), {
-      peersChanged() {},
-      revived: this.#onRevived,
-      lost: this.#onLost,
-    });
-    await front.open(record, record.kept === true);
-    if (this.refusal) return front.close(record.kept ? Infinity : 0);
-    this.front = front;
+    const named = new Connection(this.bus, addressOf(this.name, slot), this.#linkEvents);
+    await named.open(record, record.kept === true);
+    if (this.refusal) return named.close(record.kept ? Infinity : 0);
+    this.named = named;
     this.#record = record;
     await this.#checkAlone();
   }
 
-  /** Reads a link as fast as it delivers. */
-  listen(connection: Connection): void {
-    connection.start({
-      hasRoom: true,
-      read: (batch, receipts) => {
-        connection.backlog?.discard(receipts);
-        for (const entry of batch.entries) this.#dispatch(entry, batch);
-      },
-    });
-  }
-
-  /** Reads the name's stored mail, with a ticket for each piece of work. */
-  listenAtPace(pacing: Pick<Pacing, 'countTries' | 'lastFailure'>): MailReader {
-    const { name, bus } = this;
-    const reader = new MailReader(
-      this.front!,
-      { name, maxFrameBytes: bus.maxFrameBytes, ...pacing },
-      this.#dispatch,
-    );
-    this.front!.start(reader);
-    return reader;
-  }
-
-  /** Takes the answers in a batch that a dying child has handed over by another way than the bus. */
-  salvage(frame: Uint8Array): void {
-    const batch = unpack(frame) as Batch;
-    for (const entry of batch.entries)
-      if (!isWork(entry) && entry[0] !== NOTICE) this.#dispatch(entry, batch);
-  }
-
-  onNotice<Type extends Notice['type']>(
-    type: Type,
-    handler: (notice: NoticeOf<Type>, sender: Sender) => void,
-  ): void {
-    this.#noticeHandlers.set(type, handler);
+  /** Reads the name's stored mail, each piece of which stays stored until it is acknowledged. */
+  readStoredMail(settings: Pick<ReaderSettings, 'countTries' | 'lastFailure'>): MailReader {
+    const { name, bus, receiver } = this;
+    const all = { name, maxFrameBytes: bus.maxFrameBytes, ...settings };
+    return new MailReader(this.named!, all, receiver.dispatch);
   }
 
   nextId(): number {
@@ -206,72 +158,45 @@ export class Endpoint {
     return blobs === 0 ? checkDepth(payload) : this.bus.codec.decode(payload, blobs);
   }
 
-  notify(to: Contact, notice: Notice): void {
-    if (!this.refusal) this.outbox(to.at).add(to.instance, NOTICE, JSON.stringify(notice), '');
-  }
-
-  outbox(address: string): Outbox {
-    return this.#outboxes.get(address);
-  }
-
-  /** A route that is a sender of its own, with its own order and credit. */
-  newRoute(name: string): Route {
-    const route = new Route(this, name);
-    this.routes.add(route);
-    if (this.refusal) route.close(this.refusal);
-    return route;
-  }
-
-  /** The route that all of this peer's messages to a name share, so that they stay in order. */
-  routeTo(name: string): Route {
-    return this.#sharedRoutes.get(name);
-  }
-
-  /** Writes now what would have waited for the end of the tick. */
-  flush(): void {
-    for (const outbox of this.#outboxes.values()) outbox.flush();
-  }
-
   /** Resolves once the bus has taken all that was sent, or the time is up. */
   async flushed(limit = FLUSH_LIMIT_MS): Promise<void> {
-    const emptied = async (): Promise<void> => {
-      await Promise.all([...this.routes].map((route) => route.cleared()));
-      await Promise.all([...this.#outboxes.values()].map((outbox) => outbox.emptied()));
-    };
-    await holding(settlesWithin(emptied(), limit));
+    const emptied = this.routes.cleared().then(() => this.outboxes.emptied());
+    await holding(settlesWithin(emptied, limit));
   }
 
-  writeStats(): Promise<void> {
-    return this.counts.write(this.link, this.name, this.contact.instance);
+  writeStats(isLast = false): Promise<void> {
+    const holdsName = this.named?.isOpen === true && this.#record.slot === 0;
+    return this.counts.write(this.link, this.contact, { isLast, holdsName });
   }
 
-  /** With `keepFor`, the name and its stored mail wait that long for another holder. */
-  close(keepFor = 0): Promise<void> {
-    return (this.#closing ??= this.#close(keepFor));
+  close(options: CloseOptions = {}): Promise<void> {
+    return (this.#closing ??= this.#close(options));
   }
 
-  async #close(keepFor: number): Promise<void> {
-    const { front, own, counts } = this;
+  async #close({ keepFor = 0, flushLimit, atLast }: CloseOptions): Promise<void> {
+    const { named, direct } = this;
     const lost = this.refusal !== undefined;
-    front?.stopReading();
+    if (!atLast) named?.stopReading();
     this.#end(CLOSED);
     if (!lost) {
-      await this.flushed();
+      await this.flushed(flushLimit);
       // The bus may have been removed already, and the counts with it.
-      if (counts.sent.size + counts.read.size > 0)
-        await settlesWithin(this.writeStats(), FLUSH_LIMIT_MS).catch(() => {});
+      if (!this.counts.isEmpty)
+        await settlesWithin(this.writeStats(true), FLUSH_LIMIT_MS).catch(() => {});
+      await atLast?.().catch(() => {});
     }
     this.roster.close();
     try {
-      if (front !== own) await front?.close(keepFor);
+      if (named !== direct) await named?.close(keepFor);
     } finally {
-      await own.close(front === own ? keepFor : 0);
+      await direct.close(named === direct ? keepFor : 0);
     }
   }
 
   #end(refusal: Refusal): void {
     if (this.refusal) return;
-    for (const route of this.routes) route.close(refusal);
+    this.routes.close(refusal);
+    this.outboxes.close();
     this.refusal = refusal;
     this.#joined.reject(errorOf('Joining the bus', refusal));
     for (const listener of this.onEnd) listener(refusal);
@@ -287,23 +212,7 @@ export class Endpoint {
       (other.group === 'open' || other.owner.instance === service.owner.instance);
     const peers = await this.roster.find(this.name);
     if (peers.every((peer) => peer.instance === instance || !peer.active || isFellow(peer))) return;
-    await this.close(kept ? Infinity : 0);
+    await this.close({ keepFor: kept ? Infinity : 0 });
     throw nameIsTaken(this.name);
   }
-
-  readonly #dispatch = (entry: Entry, { sender, target }: Batch, ticket?: StoredMessage): void => {
-    try {
-      if (target === this.contact.instance || outlivesReceiver(entry[0])) {
-        if (isWork(entry)) return this.onWork(entry, sender, ticket);
-        if (entry[0] === NOTICE)
-          this.#noticeHandlers.get(entry[1].type)?.(entry[1] as never, sender);
-        else this.onAnswer(entry);
-      }
-    } catch (error) {
-      if (ticket && outlivesReceiver(entry[0]))
-        return void ticket.setAside(summaryOf(error)).then((kept) => kept && ticket.finish());
-      warn(`Dropped a message that could not be read: ${summaryOf(error)}`);
-    }
-    ticket?.finish();
-  };
 }

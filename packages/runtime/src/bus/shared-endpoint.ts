@@ -1,6 +1,7 @@
 import { uniqueId } from '../platform/identity.ts';
 import { type Lease, Leases } from '../platform/leases.ts';
 import { Endpoint } from './endpoint.ts';
+import { callerNameOf } from './names/addresses.ts';
 import type { BusContext } from './bus-context.ts';
 
 const endpoints = new Leases<BusContext, Endpoint>((endpoint) => endpoint.close());
@@ -10,12 +11,12 @@ export function leaseEndpoint(bus: BusContext): Promise<Lease<Endpoint>> {
   return endpoints.acquire(bus, async () => {
     const instance = uniqueId();
     const endpoint = await new Endpoint(bus, {
-      name: `caller${instance}`,
+      name: callerNameOf(instance),
       instance,
       hidden: true,
     }).join();
     endpoint.onEnd.add(({ code }) => code === 'ERR_IPCM_CLOSED' || endpoints.retire(bus));
-    endpoint.listen(endpoint.own);
+    endpoint.receiver.listen(endpoint.direct);
     return endpoint;
   });
 }

@@ -1,16 +1,34 @@
 import { isServing } from '../bus/sessions/members.ts';
+import { snapshot } from '../bus/wire/entries.ts';
 import { holding } from '../platform/keep-alive.ts';
-import { call, type Method, type Target } from './call.ts';
+import { Call, type Method, type Target } from './call.ts';
 
 /** Calls every replica, one that is restarting included. */
 export async function callAll(target: Target, method: Method, args: unknown[]): Promise<unknown[]> {
   const { members } = target.route;
+  let failure: unknown;
+  const model = new Call(
+    target,
+    method,
+    () => {},
+    (error) => (failure = error),
+  );
+  if (!model.encode(args)) throw failure;
+  const payload = snapshot(model.payload);
+  const place = target.route.keepPlace();
   // Other programs add to an open group, and the news of that takes a moment.
   if (!members.expected || members.list.some(({ peer }) => peer?.service?.group === 'open'))
     await holding(members.refresh());
   const slots = members.list.filter(isServing).map((member) => member.slot);
   // With nobody there, a plain call says why.
-  return Promise.all(
-    (slots.length > 0 ? slots : [undefined]).map((pin) => call({ ...target, pin }, method, args)),
+  const results = (slots.length > 0 ? slots : [undefined]).map(
+    (pin) =>
+      new Promise((resolve, reject) =>
+        Object.assign(new Call({ ...target, pin }, method, resolve, reject), { payload }).send(
+          place,
+        ),
+      ),
   );
+  place.release();
+  return Promise.all(results);
 }

@@ -45,7 +45,7 @@ async function open<T>(bus: BusOrInfo, name: string, options?: AttachOptions): P
   } = checkOptions('attach', options, rules);
   const context = await holding(BusContext.open(bus, credentials));
   const lease = await leaseEndpoint(context);
-  const route = lease.value.newRoute(name);
+  const route = lease.value.routes.open(name);
   const state = new HandleState(lease.value, route);
   await state.ready(startTimeout);
   const life = new RemoteLifecycle(state, async () => {
@@ -69,7 +69,7 @@ export function peerOf<T>(
   timeout: number,
   onClose: () => void,
 ): Peer<T> {
-  const route = endpoint.routeTo(name);
+  const route = endpoint.routes.to(name);
   const state = new HandleState(endpoint, route);
   route.users++;
   const life = new RemoteLifecycle(state, async () => {

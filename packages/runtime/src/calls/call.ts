@@ -1,7 +1,8 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import { CALL, type WorkKind } from '../bus/wire/entries.ts';
+import { type Blocker, CALL, STREAM, type WorkKind } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
-import type { Outgoing, Route } from '../bus/sessions/route.ts';
+import type { Outgoing } from '../bus/sessions/outgoing.ts';
+import type { Route } from '../bus/sessions/route.ts';
 import type { Session } from '../bus/sessions/session.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { clock } from '../platform/clock.ts';
@@ -13,6 +14,8 @@ import type { Requests } from './requests.ts';
 
 // A call from a handler that has had no answer for this long may be part of a cycle.
 const PROBE_AFTER_MS = 500;
+// When, in parts of its timeout, a call asks what it waits behind. At the end it is too late to ask.
+const ASK_AT = [0.5, 0.9];
 
 /** Where calls go, and under which settings. */
 export interface Target {
@@ -50,7 +53,11 @@ export class Call implements Outgoing {
   due = Infinity;
   /** The handler that made it, in a service. */
   turn: object | undefined = undefined;
-  #deadline = Infinity;
+  deadline = Infinity;
+  withdraw: (() => void) | undefined = undefined;
+  /** The weight of the credit that it holds, or -1 for none. */
+  #weight = -1;
+  #nextProbe = Infinity;
   #cycle: string | undefined = undefined;
   #probes = 0;
   #trace: object | undefined = undefined;
@@ -99,7 +106,7 @@ export class Call implements Outgoing {
     }
   }
 
-  send(): void {
+  send(via: Pick<Route, 'send'> = this.target.route): void {
     const { requests, route, signal } = this.target;
     requests.open.add(this);
     hold();
@@ -115,25 +122,34 @@ export class Call implements Outgoing {
     if (signal?.aborted) return this.fail(signal.reason);
     if (signal) watchSignal(signal, this);
     this.startWaiting();
-    route.send(this);
+    via.send(this);
   }
 
   startWaiting(): void {
     const { requests, timeout } = this.target;
     const now = clock.now();
-    this.due = this.#deadline = now + timeout;
+    this.deadline = now + timeout;
+    this.due = now + timeout * ASK_AT[0]!;
     if (requests.waits && (this.turn = requests.waits.current()))
-      this.due = now + Math.min(PROBE_AFTER_MS, timeout / 2);
+      this.due = this.#nextProbe = Math.min(now + PROBE_AFTER_MS, this.due);
     requests.wakeBy(this.due);
   }
 
   stopWaiting(): void {
-    this.due = this.#deadline = Infinity;
+    this.due = this.deadline = this.#nextProbe = Infinity;
     this.turn = undefined;
   }
 
-  sent(session: Session): void {
+  sent(session: Session, weight: number): void {
     this.session = session;
+    this.#weight = weight;
+  }
+
+  /** It takes no more room in the service's mailbox. */
+  returnCredit(): void {
+    const weight = this.#weight;
+    this.#weight = -1;
+    if (weight >= 0) this.session!.settle(weight);
   }
 
   written(error?: unknown): void {
@@ -145,21 +161,38 @@ export class Call implements Outgoing {
     else this.refuse(failureOf(error));
   }
 
-  onDue(now: number): void {
-    if (now < this.#deadline) {
+  /** Adds to `asked` the session to ask what holds this call up, if it is time for that. */
+  onDue(now: number, asked: Set<Session>): void {
+    const { requests, timeout } = this.target;
+    if (now >= this.deadline) return void (this.due = Infinity);
+    if (now >= this.#nextProbe) {
       // A probe is lost if the call has not arrived yet, so more follow, ever more rarely.
-      const again = this.#cycle ? Infinity : now + PROBE_AFTER_MS * 2 ** this.#probes++;
-      this.due = Math.min(again, this.#deadline);
-      return this.target.requests.waits?.probe(this);
+      this.#nextProbe = this.#cycle ? Infinity : now + PROBE_AFTER_MS * 2 ** this.#probes++;
+      requests.waits?.probe(this);
     }
-    const cycle = this.#cycle ? `. These wait for each other: ${this.#cycle}` : '';
-    this.cancel(
-      this.errorOf({
-        code: 'ERR_IPCM_TIMEOUT',
-        why: `there was no answer within ${this.target.timeout} ms${cycle}`,
-      }),
-      true,
-    );
+    const asks =
+      timeout === Infinity ? [] : ASK_AT.map((part) => this.deadline - timeout * (1 - part));
+    const session = this.#blockedSession;
+    if (session && now + 1 >= asks[0]!) asked.add(session);
+    this.due = Math.min(this.deadline, this.#nextProbe, ...asks.filter((at) => at > now + 1));
+  }
+
+  timeOut(): void {
+    const blocker = this.#blockedSession?.blocker;
+    const isBehind = (found: Blocker): boolean =>
+      found.id !== this.id && (!this.session || this.id > found.begun || this.kind === STREAM);
+    const reason = this.#cycle
+      ? `. These wait for each other: ${this.#cycle}`
+      : blocker && isBehind(blocker)
+        ? `. ${describeBlocker(blocker)}`
+        : '';
+    const why = `there was no answer within ${this.target.timeout} ms${reason}`;
+    this.cancel(this.errorOf({ code: 'ERR_IPCM_TIMEOUT', why }), true);
+  }
+
+  /** Its session, or while it waits for credit the one that has none left. */
+  get #blockedSession(): Session | undefined {
+    return this.session ?? this.target.route.members.sessions.find(({ credit }) => credit.isFull);
   }
 
   noteCycle(cycle: string): void {
@@ -174,7 +207,7 @@ export class Call implements Outgoing {
   cancel(error: unknown, timedOut = false): void {
     const { session, id } = this;
     if (session && !this.settled)
-      this.target.requests.endpoint.notify(session.peer, {
+      this.target.requests.endpoint.outboxes.notify(session.peer, {
         type: 'cancel',
         session: session.id,
         id,
@@ -215,10 +248,19 @@ export class Call implements Outgoing {
     const { requests, signal } = this.target;
     requests.open.delete(this);
     release();
+    this.withdraw?.();
+    this.returnCredit();
     if (signal) unwatchSignal(signal, this);
     if (this.#trace) diagnostics.callEnd.publish(Object.assign(this.#trace, { ok, error }));
     return true;
   }
+}
+
+function describeBlocker({ name, isStream, elapsed }: Blocker): string {
+  const held = `${printable(name)}, which had held the mailbox for ${Math.round(elapsed)} ms`;
+  return isStream
+    ? `It waited behind a step of the stream ${held}. A generator that waits for events must first call ctx.request.defer()`
+    : `It waited behind ${held}. A handler that waits long can free the mailbox with ctx.request.defer(); or raise concurrency`;
 }
 
 export function call(target: Target, method: Method, value: unknown): Promise<unknown> {

@@ -1,5 +1,5 @@
 import { Delivery } from '../bus/sessions/delivery.ts';
-import { CAST } from '../bus/wire/entries.ts';
+import { CAST, keyField } from '../bus/wire/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
 import { clock } from '../platform/clock.ts';
 import { unwatchSignal, watchSignal } from './abort-signals.ts';
@@ -36,7 +36,7 @@ export function castOf(
   args: unknown[],
 ): Delivery {
   const delivery = new Delivery(CAST, route.members.name, method.name!, pin);
-  delivery.fields = method.json;
+  delivery.fields = method.json + keyField(pin);
   try {
     delivery.payload = requests.endpoint.bus.codec.encode(args, 'args');
   } catch (error) {

@@ -17,12 +17,12 @@ export class MessageRouter {
   private constructor(endpoint: Endpoint) {
     // A service reads its own mail, and passes on only what its hooks do not take.
     if (endpoint.peer.service) return;
-    endpoint.onWork = (entry, sender) => {
-      if (entry[0] !== PLAIN) return;
-      const message = messageOf(endpoint, entry);
-      if (this.deliver(sender.name, message)) endpoint.counts.count('read', sender.name);
-      else warn(`Dropped a message from ${printable(sender.name)}: no handle here stands for it.`);
-    };
+    endpoint.receiver.handle({
+      work: (entry, sender) => {
+        if (entry[0] === PLAIN && !this.deliver(sender.name, messageOf(endpoint, entry)))
+          warn(`Dropped a message from ${printable(sender.name)}: no handle here stands for it.`);
+      },
+    });
   }
 
   static of(endpoint: Endpoint): MessageRouter {

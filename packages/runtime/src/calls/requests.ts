@@ -1,9 +1,13 @@
 import type { Endpoint } from '../bus/endpoint.ts';
 import { type Answer, FAILURE, ITEM } from '../bus/wire/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
-import { clock, type Timer } from '../platform/clock.ts';
+import type { Session } from '../bus/sessions/session.ts';
+import { afterPoll, clock, pause, type Timer } from '../platform/clock.ts';
 import { CallTable } from './call-table.ts';
 import type { Call } from './call.ts';
+
+const BLOCKED_MS = 20;
+const CATCH_UP_MS = 500;
 
 const instances = new WeakMap<Endpoint, Requests>();
 
@@ -18,12 +22,15 @@ export class Requests {
 
   private constructor(endpoint: Endpoint) {
     this.endpoint = endpoint;
-    endpoint.onAnswer = (answer) => this.#answer(answer);
-    endpoint.onNotice('refused', ({ id, code, why }) => this.open.get(id)?.refuse({ code, why }));
-    endpoint.onNotice('cycle', ({ id, cycle }) => this.open.get(id)?.noteCycle(cycle));
-    endpoint.onSessionEnd = (session, refusal) => {
+    endpoint.receiver.handle({
+      answer: (answer) => this.#answer(answer),
+      refused: ({ id, code, why }) => this.open.get(id)?.refuse({ code, why }),
+      freed: ({ id }) => this.open.get(id)?.returnCredit(),
+      cycle: ({ id, cycle }) => this.open.get(id)?.noteCycle(cycle),
+    });
+    endpoint.routes.onSessionEnd.add((session, refusal) => {
       for (const call of this.open.values()) if (call.session === session) call.refuse(refusal);
-    };
+    });
     endpoint.onEnd.add(() => clock.cancel(this.#timer));
   }
 
@@ -41,15 +48,34 @@ export class Requests {
   }
 
   #sweep(): void {
-    this.#timerDue = Infinity;
     const now = clock.now();
+    const lateness = now - this.#timerDue;
+    this.#timerDue = Infinity;
     let next = Infinity;
+    const expired: Call[] = [];
+    const asked = new Set<Session>();
     for (const call of this.open.values()) {
-      if (call.due <= now) call.onDue(now);
-      if (!call.settled) next = Math.min(next, call.due);
+      if (call.due <= now && call.deadline <= now) expired.push(call);
+      if (call.due <= now) call.onDue(now, asked);
+      next = Math.min(next, call.due);
     }
+    for (const session of asked) session.askWhoBlocks();
+    if (expired.length > 0) void this.#timeOut(expired, now, lateness);
     // The more calls there are to look through, the less often.
     this.wakeBy(Math.max(next, now + this.open.size / 1000));
+  }
+
+  // A reply that has arrived beats a timeout, and timers run before input is read.
+  async #timeOut(calls: Call[], now: number, lateness: number): Promise<void> {
+    const { direct } = this.endpoint;
+    await new Promise<void>(afterPoll);
+    // This thread was blocked, and a large reply, or one in a store, takes more than one look to read.
+    if (lateness > BLOCKED_MS) {
+      await pause(Math.min(lateness, CATCH_UP_MS));
+      if (direct.backlog)
+        await Promise.race([direct.catchUp().catch(() => {}), pause(CATCH_UP_MS)]);
+    }
+    for (const call of calls) if (!call.settled && call.deadline <= now) call.timeOut();
   }
 
   #answer(answer: Answer): void {
@@ -59,8 +85,10 @@ export class Requests {
     try {
       if (answer[0] === FAILURE)
         call.fail(endpoint.bus.codec.decodeThrown(answer[1], answer[2] || []));
-      else if (answer[0] === ITEM) call.item?.(endpoint.decode(answer));
-      else call.succeed(endpoint.decode(answer));
+      else if (answer[0] === ITEM) {
+        call.returnCredit();
+        call.item?.(endpoint.decode(answer));
+      } else call.succeed(endpoint.decode(answer));
     } catch (error) {
       call.cancel(call.errorOf(failureOf(error)));
     }

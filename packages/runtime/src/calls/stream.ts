@@ -93,7 +93,7 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
   #pull(): void {
     const { session, id, settled, target } = this.#call;
     if (!settled)
-      target.requests.endpoint.notify(session!.peer, {
+      target.requests.endpoint.outboxes.notify(session!.peer, {
         type: 'pull',
         id,
         count: STREAM_WINDOW / 2,

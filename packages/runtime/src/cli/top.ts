@@ -15,12 +15,19 @@ interface TopFlags extends BusFlags {
 
 type Rated = Inspection & { readonly callsPerSecond: number | undefined };
 
-function activityOf({ state, running = [] }: Inspection): string {
+function activityOf({ state, running = [], deferred = [] }: Inspection): string {
   if (state === 'stuck') return 'not answering';
   const [oldest, ...others] = running.toSorted((a, b) => b.elapsed - a.elapsed);
-  if (!oldest) return '';
+  // These hold nobody up, so they have no time that would make them look stuck.
+  const aside = deferred.map(
+    ({ name, isStream, count }) =>
+      `${name}: ${count} ${isStream ? 'stream' : 'call'}${count > 1 ? 's' : ''} waiting`,
+  );
+  if (!oldest) return aside.join(', ');
+  const name = oldest.isStream ? `stream ${oldest.name}` : oldest.name;
   const waiting = oldest.waitingFor.length > 0 ? ` → ${oldest.waitingFor.join(', ')}` : '';
-  return `${oldest.name} ${duration(oldest.elapsed)}${waiting}${others.length > 0 ? ` (+${others.length})` : ''}`;
+  const more = others.length > 0 ? ` (+${others.length})` : '';
+  return [`${name} ${duration(oldest.elapsed)}${waiting}${more}`, ...aside].join(', ');
 }
 
 const shown: Column<Row<Rated>>[] = [

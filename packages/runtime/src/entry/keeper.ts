@@ -33,8 +33,8 @@ async function keep({ pass, folder, madeUp, signal }: KeeperOrders): Promise<voi
     signal,
   });
   endWithProgram({ stop: () => endpoint.close() });
-  endpoint.onNotice('terminate', () => void peersGone(endpoint).then(end, end));
-  endpoint.listen(endpoint.own);
+  endpoint.receiver.handle({ terminate: () => void peersGone(endpoint).then(end, end) });
+  endpoint.receiver.listen(endpoint.direct);
   // Nothing tells a link that its store has been removed.
   real.setInterval(
     () =>

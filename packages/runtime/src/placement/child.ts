@@ -1,28 +1,27 @@
 import { BusFolder } from '../bus/bus-folder.ts';
 import { withEndpoint } from '../bus/shared-endpoint.ts';
 import { BusContext } from '../bus/bus-context.ts';
+import { type Ending, stopped } from '../lifecycle/ending.ts';
 import { dieBy, endWithProgram, interruptedBy, stopAll } from '../platform/application.ts';
-import { limitOf, real } from '../platform/clock.ts';
+import { clock, real } from '../platform/clock.ts';
 import { signalIfThere } from '../platform/identity.ts';
 import { hold } from '../platform/keep-alive.ts';
 import { declarePristine } from '../platform/modules.ts';
 import { reportLeftoversTo } from '../platform/reaper.ts';
 import { log, printable } from '../platform/report.ts';
 import { isMainThread } from '../platform/thread.ts';
-import type { Ending } from '../service/host.ts';
 import type { Starter } from '../service/starter-types.ts';
 import { deliverSignal, takeSignalsFrom } from '../service/signals.ts';
 import { printDirectly, writeFully } from './direct-output.ts';
-import { type RunningJob, type JobEnvironment, runService, runWorker } from './jobs.ts';
-import { classIn, loadAsChild } from './loading.ts';
 import {
-  freezeThrown,
-  type Job,
-  type Order,
-  type Report,
-  type ServiceJob,
-  type Wiring,
-} from './orders.ts';
+  endingReport,
+  type RunningJob,
+  type JobEnvironment,
+  runService,
+  runWorker,
+} from './jobs.ts';
+import { classIn, loadAsChild } from './loading.ts';
+import { type Job, type Order, type Report, type ServiceJob, type Wiring } from './orders.ts';
 
 // Less than the reaper allows, so that an orphan's clean-up has its chance.
 const ORPHAN_LIMIT_MS = 1800;
@@ -47,17 +46,15 @@ export class ChildMain {
       this.#wiring = order.wiring;
       this.#running = this.#run(order.job, order.wiring);
       this.#running.catch((error) => {
-        this.#report({
-          type: 'ending',
-          ending: { reason: 'crashed', final: true, abrupt: true },
-          error: freezeThrown(error),
-        });
+        this.#report(endingReport(stopped({ reason: 'crashed', error, abrupt: true })));
         process.exit(1);
       });
     } else if (order.type === 'signal') deliverSignal(order.signal);
+    else if (order.type === 'ping') this.#report({ type: 'pong' });
     else
-      this.#withJob((running) =>
-        order.type === 'end' ? running.end(order.ending) : running.promote?.(),
+      void this.#running?.then(
+        (running) => running.obey(order),
+        () => {},
       );
   }
 
@@ -67,13 +64,8 @@ export class ChildMain {
     if (!this.#wiring) process.exit();
     if (this.#wiring.detached) return;
     this.#killAfter(ORPHAN_LIMIT_MS);
-    this.#withJob((running) =>
-      running.end({ reason: 'stopped', final: true, limit: ORPHAN_LIMIT_MS }),
-    );
-  }
-
-  #withJob(act: (running: RunningJob) => void): void {
-    this.#running?.then(act, () => {});
+    const ending = { reason: 'stopped', successor: 'none', timeLeft: ORPHAN_LIMIT_MS } as const;
+    this.obey({ type: 'end', ending });
   }
 
   async #run(job: Job, wiring: Wiring): Promise<RunningJob> {
@@ -102,14 +94,16 @@ export class ChildMain {
     environment: JobEnvironment,
   ): Promise<RunningJob> {
     const { location, pass, plan } = job;
-    const { restart, shutdownTimeout, usePosixExit } = plan.settings;
+    const { usePosixExit } = plan.settings;
     const bus = await BusContext.open(pass.info, pass);
     bus.pin();
-    const onEnding = ({ reason, error, limit = limitOf(shutdownTimeout) }: Ending): void => {
+    let logged: { error: unknown } | undefined;
+    const onEnding = ({ reason, error, deadline }: Ending): void => {
       // Its starter logs a crash, but may be gone, or not writing where this service's log is.
-      if (reason === 'crashed' && (this.#orphaned || wiring.debug !== wiring.stderr))
-        log(`${printable(plan.name)} crashed:`, error);
-      if (wiring.detached) this.#killAfter(limit);
+      const isUnseen = this.#orphaned || wiring.debug !== wiring.stderr;
+      if (reason === 'crashed' && isUnseen && (!logged || logged.error !== error))
+        log(`${printable(plan.name)} crashed:`, (logged = { error }).error);
+      if (wiring.detached) this.#killAfter(deadline - clock.now());
     };
     const loadClass = async (): Promise<ReturnType<typeof classIn>> =>
       classIn(await loadAsChild(location.module, location.name), location);
@@ -122,13 +116,13 @@ export class ChildMain {
       exit(ending, usePosixExit);
     });
     const leave = endWithProgram({
-      stop: () => (running.end({ reason: 'signal', final: restart !== 'permanent' }), exited),
+      stop: () => (running.host.life.endByItself('signal'), exited),
     });
     // A reply that is ready must not die with the process. What the bus cannot take now, the starter can.
     process.prependListener('exit', () => {
-      const endpoint = running.host!.endpoint;
-      endpoint.flush();
-      for (const frame of endpoint.outbox(plan.facts.owner.at).leftovers())
+      const endpoint = running.host.endpoint;
+      endpoint.outboxes.flush();
+      for (const frame of endpoint.outboxes.to(plan.facts.owner.at).leftovers())
         this.#report({ type: 'unsent', frame });
     });
     return running;

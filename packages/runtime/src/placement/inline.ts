@@ -1,4 +1,5 @@
 import type { BusContext } from '../bus/bus-context.ts';
+import { killed } from '../lifecycle/ending.ts';
 import { deferred } from '../platform/deferred.ts';
 import type { Starter } from '../service/starter-types.ts';
 import type { ServiceClass } from '../service/service.ts';
@@ -29,17 +30,17 @@ export function inlineLauncher(
       async () => Class ?? classIn(await load(location.module), location),
       environment,
     );
-    void running.ended.then(() => abandoned || close());
+    void running.ended.then(close);
     return {
       childPid: undefined,
       closed: closed.promise,
       send(order) {
-        if (order.type === 'end') running.end(order.ending);
-        else if (order.type === 'promote') running.promote!();
+        if (order.type === 'end' || order.type === 'prepare' || order.type === 'promote')
+          running.obey(order);
       },
       kill() {
-        if (!abandoned) void running.host!.abandon().then(close);
         abandoned = true;
+        running.host.life.end(killed());
       },
     };
   };

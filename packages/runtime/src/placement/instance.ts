@@ -2,29 +2,46 @@ import { rmSync } from 'node:fs';
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { Encoded } from '../codec/codec.ts';
-import { afterPoll, clock, real, type Timer } from '../platform/clock.ts';
+import {
+  type Ending,
+  type EndLimits,
+  merge,
+  received,
+  toSend,
+  within,
+} from '../lifecycle/ending.ts';
+import type { Replaceable } from '../lifecycle/reloadable-run.ts';
+import { afterPoll, clock, type Timer } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import { describeExit, type Exit, type ExitReason } from '../platform/exit.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { endGroups } from '../platform/process-groups.ts';
 import { addLeftover, dropLeftover, type Leftover } from '../platform/reaper.ts';
 import { summaryOf } from '../platform/report.ts';
-import type { Ending } from '../service/host.ts';
 import { grabSignal } from '../service/signals.ts';
-import { BEATS_PER_WATCHDOG } from './jobs.ts';
 import { type Job, type Report, thawThrown } from './orders.ts';
 import type { Closing, Launch, LaunchSettings, Runner } from './runner.ts';
+import { Watchdog } from './watchdog.ts';
 
 // How long the processes of a service that has died get for their own clean-up.
 const ORPHAN_GRACE_MS = 1000;
 
-export interface InstanceSettings extends LaunchSettings {
+export interface InstanceSettings extends LaunchSettings, EndLimits {
   /** For errors, as in "Cannot start Counter". */
   readonly label: string;
   /** Each is `Infinity` for no limit. */
   readonly startTimeout: number;
-  readonly shutdownTimeout: number;
   readonly watchdog: number;
+}
+
+/** How the starter of a service takes part in an instance's life. */
+export interface InstanceHooks {
+  /** It is launched only after this. */
+  readonly after?: Promise<void>;
+  joined?(peer: KnownPeer): void;
+  unsent?(frame: Uint8Array): void;
+  /** `exited` waits for this, which sees to it that all that the instance sent has been read. */
+  follow?(instance: Instance, closed: Promise<Exit>): Promise<void>;
 }
 
 interface Verdict {
@@ -37,48 +54,53 @@ const crashed = (why: string): Verdict => ({
   error: new IpcmError('ERR_IPCM_CRASHED', why),
 });
 
-/** One run of a service or worker, as its starter sees it, whatever the placement. */
-export class Instance {
+/**
+ * One run of a service or worker, as its starter sees it, whatever the placement. The instance's own
+ * `LifeCycle` decides how it ends. This holds it to its deadlines, and clears up after it.
+ */
+export class Instance implements Replaceable {
   /** Resolves once it and all that it started are gone. Never rejects. */
   readonly exited: Promise<Exit>;
   /** The process in which it runs. */
-  pid: number;
+  pid = process.pid;
   peer: KnownPeer | undefined;
   /** What a worker's function gave. */
   result: Encoded | undefined;
-  onJoined: (peer: KnownPeer) => void = () => {};
-  onUnsent: (frame: Uint8Array) => void = () => {};
+  /** What it has been told of its end, merged with what it has said. */
+  ending: Ending | undefined;
   readonly #settings: InstanceSettings;
-  readonly #runner: Runner;
+  readonly #hooks: InstanceHooks;
   readonly #started = deferred();
+  readonly #prepared = deferred<KnownPeer[]>();
   readonly #promoted = deferred();
+  readonly #closing = deferred<Closing>();
   readonly #leftovers = new Set<Leftover>();
   readonly #signals = new Map<NodeJS.Signals, () => void>();
-  readonly #timers: { start?: Timer; end?: Timer; watchdog?: Timer } = {};
+  readonly #timers: { start?: Timer; end?: Timer } = {};
+  /** Unset until it is launched. */
+  #runner: Runner | undefined;
+  #isClosed = false;
+  #watchdog: Watchdog | undefined;
   /** What it has said of its end, and what we have decided, which counts for more. */
   #said: (Verdict & { finished?: boolean; whileLoading?: string }) | undefined;
   #verdict: Verdict | undefined;
-  #endBy = Infinity;
-  #lastBeat = 0;
-  #closed = false;
 
-  constructor(launch: Launch, job: Job, settings: InstanceSettings) {
+  constructor(launch: Launch, job: Job, settings: InstanceSettings, hooks: InstanceHooks = {}) {
     this.#settings = settings;
-    this.#runner = launchSafely(launch, job, settings, (report) => this.#hear(report));
-    this.pid = this.#runner.childPid ?? process.pid;
+    this.#hooks = hooks;
     const { startTimeout } = settings;
     if (startTimeout !== Infinity) {
-      const error = (): Error =>
-        new IpcmError(
-          'ERR_IPCM_TIMEOUT',
-          `It was not ready within its startTimeout of ${startTimeout} ms.`,
-        );
-      this.#timers.start = clock.after(startTimeout, () =>
-        this.#kill({ reason: 'crashed', error: error() }),
-      );
+      const why = `It was not ready within its startTimeout of ${startTimeout} ms.`;
+      const late = (): unknown =>
+        this.peer ??
+        this.#kill({ reason: 'crashed', error: new IpcmError('ERR_IPCM_TIMEOUT', why) });
+      this.#timers.start = clock.after(startTimeout, () => afterPoll(late));
     }
-    this.exited = this.#runner.closed.then((closing) => holding(this.#conclude(closing)));
+    const closed = this.#closing.promise.then((closing) => holding(this.#conclude(closing)));
+    this.exited = Promise.resolve(hooks.follow?.(this, closed)).then(() => closed);
     void holding(this.started.catch(() => {}));
+    if (hooks.after) void hooks.after.then(() => this.#verdict ?? this.#launch(launch, job));
+    else this.#launch(launch, job);
   }
 
   /** Rejects with `ERR_IPCM_START_FAILED`, once nothing of it is left. */
@@ -87,76 +109,97 @@ export class Instance {
   }
 
   get childPid(): number | undefined {
-    return this.#runner.childPid;
+    return this.#runner?.childPid;
+  }
+
+  prepare(): Promise<KnownPeer[]> {
+    this.#runner?.send({ type: 'prepare' });
+    return this.#prepared.promise;
   }
 
   promote(): Promise<void> {
-    this.#runner.send({ type: 'promote' });
+    this.#runner?.send({ type: 'promote' });
     return this.#promoted.promise;
   }
 
-  async stop(ending: Pick<Ending, 'final' | 'limit'>): Promise<void> {
-    if (!this.#closed) this.#runner.send({ type: 'end', ending: { reason: 'stopped', ...ending } });
-    this.#allow(ending.limit, 'stopped');
-    await holding(this.exited);
-  }
-
-  async kill(): Promise<void> {
-    this.#kill({ reason: 'killed' });
+  async end(order: Ending): Promise<void> {
+    const ending = within(order, this.#settings);
+    this.#note(ending);
+    if (ending.reason === 'killed' || !this.#runner) this.#kill({ reason: ending.reason });
+    else if (!this.#isClosed) this.#runner.send({ type: 'end', ending: toSend(ending) });
     await holding(this.exited);
   }
 
   letGo(): void {
-    this.#runner.letGo?.();
+    this.#runner?.letGo?.();
+  }
+
+  #launch(launch: Launch, job: Job): void {
+    try {
+      this.#runner = launch(job, this.#settings, (report) => this.#hear(report));
+    } catch (error) {
+      return this.#closing.resolve({ code: null, signal: null, error });
+    }
+    this.pid = this.#runner.childPid ?? this.pid;
+    void this.#runner.closed.then(this.#closing.resolve);
   }
 
   #kill(verdict: Verdict): void {
-    if (this.#closed) return;
+    if (this.#isClosed) return;
     this.#verdict ??= verdict;
-    this.#runner.kill();
+    if (this.#runner) this.#runner.kill();
+    else this.#closing.resolve({ code: null, signal: null });
   }
 
-  #allow(limit = this.#settings.shutdownTimeout, reason: ExitReason): void {
-    if (this.#closed || clock.now() + limit >= this.#endBy) return;
-    this.#endBy = clock.now() + limit;
+  #note(later: Ending): void {
+    if (this.#isClosed) return;
+    const before = this.ending;
+    const { deadline } = (this.ending = before ? merge(before, later) : later);
+    if (deadline >= (before?.deadline ?? Infinity)) return;
     clock.cancel(this.#timers.end);
-    this.#timers.end = clock.after(limit, () => {
-      // An end of its own keeps its reason, on which a restart depends.
-      this.#kill((this.#said?.reason ?? reason) === 'stopped' ? { reason: 'killed' } : this.#said!);
-    });
+    // An end of its own keeps its reason, on which a restart depends.
+    const late = (): void =>
+      this.#kill(
+        (this.#said?.reason ?? 'stopped') === 'stopped' ? { reason: 'killed' } : this.#said!,
+      );
+    // If this thread was blocked, the news that it has ended in time is waiting to be read.
+    this.#timers.end = clock.after(Math.max(deadline - clock.now(), 0), () => afterPoll(late));
   }
 
   #hear(report: Report): void {
     switch (report.type) {
       case 'joined':
-        return this.onJoined(report.peer);
+        return this.#hooks.joined?.(report.peer);
       case 'started':
-      case 'promoted':
         ({ pid: this.pid, peer: this.peer } = report);
         clock.cancel(this.#timers.start);
         this.#watch();
-        return (report.type === 'started' ? this.#started : this.#promoted).resolve();
+        return this.#started.resolve();
+      case 'prepared':
+        return this.#prepared.resolve(report.standbys);
+      case 'promoted':
+        this.peer = report.peer;
+        return this.#promoted.resolve();
       case 'ending':
         this.#said = {
           reason: report.ending.reason,
           error: report.error && thawThrown(report.error),
           whileLoading: report.whileLoading,
         };
-        return this.#allow(report.ending.limit, report.ending.reason);
+        return this.#note(within(received(report.ending), this.#settings));
       case 'ended':
         this.#said!.finished = true;
         this.result = report.result;
         return;
-      case 'beat':
-        this.#lastBeat = real.now();
-        return;
+      case 'pong':
+        return this.#watchdog?.answered();
       case 'leftover':
         this.#leftovers[report.present ? 'add' : 'delete'](report.leftover);
         return void (report.present ? addLeftover : dropLeftover)(report.leftover);
       case 'grab':
         return this.#relay(report.signal, report.grabbed);
       case 'unsent':
-        return this.onUnsent(report.frame);
+        return this.#hooks.unsent?.(report.frame);
     }
   }
 
@@ -165,32 +208,26 @@ export class Instance {
     if (grabbed)
       this.#signals.set(
         signal,
-        grabSignal(signal, () => this.#runner.send({ type: 'signal', signal })),
+        grabSignal(signal, () => this.#runner?.send({ type: 'signal', signal })),
       );
   }
 
   #watch(): void {
     const { watchdog } = this.#settings;
-    if (watchdog === Infinity || this.#timers.watchdog) return;
-    const period = watchdog / BEATS_PER_WATCHDOG;
-    this.#lastBeat = real.now();
-    const check = (): void => {
-      const asked = real.now();
-      // If it was this thread that was blocked, the beats are waiting to be read.
-      afterPoll(
-        () =>
-          asked - this.#lastBeat > watchdog + period &&
-          this.#kill(crashed(`Its watchdog fired: its event loop was blocked for ${watchdog} ms.`)),
-      );
-    };
-    this.#timers.watchdog = real.setInterval(check, period).unref();
+    if (watchdog === Infinity) return;
+    this.#watchdog = new Watchdog(
+      watchdog,
+      () => this.#runner!.send({ type: 'ping' }),
+      () =>
+        this.#kill(crashed(`Its watchdog fired: its event loop was blocked for ${watchdog} ms.`)),
+    );
   }
 
   async #conclude(closing: Closing): Promise<Exit> {
-    this.#closed = true;
+    this.#isClosed = true;
     clock.cancel(this.#timers.start);
     clock.cancel(this.#timers.end);
-    real.clearInterval(this.#timers.watchdog);
+    this.#watchdog?.stop();
     for (const letGo of this.#signals.values()) letGo();
     await this.#clearLeftovers();
     const said = this.#said;
@@ -206,7 +243,7 @@ export class Instance {
         : `it ${describeExit(exit)} before it was ready.`;
     // The one failure that a caller is likely to expect, and to act on.
     const lostName = hasCode(error, 'ERR_IPCM_NAME_TAKEN') && !(error as Error).cause;
-    for (const step of [this.#started, this.#promoted]) {
+    for (const step of [this.#started, this.#prepared, this.#promoted]) {
       step.reject(
         new IpcmError(
           lostName ? 'ERR_IPCM_NAME_TAKEN' : 'ERR_IPCM_START_FAILED',
@@ -229,19 +266,6 @@ export class Instance {
         rmSync(leftover.slice(1), { recursive: true, force: true, maxRetries: 3 });
       await dropLeftover(leftover);
     }
-  }
-}
-
-function launchSafely(...[launch, ...args]: [Launch, ...Parameters<Launch>]): Runner {
-  try {
-    return launch(...args);
-  } catch (error) {
-    return {
-      childPid: undefined,
-      closed: Promise.resolve({ code: null, signal: null, error }),
-      send() {},
-      kill() {},
-    };
   }
 }
 

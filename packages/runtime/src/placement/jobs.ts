@@ -1,15 +1,17 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { BusContext } from '../bus/bus-context.ts';
+import { type Ending, received, stopped, toSend } from '../lifecycle/ending.ts';
 import { real } from '../platform/clock.ts';
 import { fileOf } from '../platform/modules.ts';
-import { type Ending, ServiceHost } from '../service/host.ts';
-import type { Starter } from '../service/starter-types.ts';
+import { ServiceHost } from '../service/host.ts';
 import type { ServiceClass } from '../service/service.ts';
+import type { Starter } from '../service/starter-types.ts';
 import { memoryOf } from '../service/vitals.ts';
 import { functionIn, loadAsChild } from './loading.ts';
 import {
   freeze,
   freezeThrown,
+  type LifeOrder,
   type Report,
   type ServiceJob,
   thaw,
@@ -17,7 +19,6 @@ import {
 } from './orders.ts';
 
 const MEMORY_CHECK_MS = 100;
-export const BEATS_PER_WATCHDOG = 4;
 
 export interface JobEnvironment {
   readonly starter: Starter;
@@ -29,104 +30,87 @@ export interface JobEnvironment {
 /** A job that is under way, wherever that is. */
 export interface RunningJob {
   readonly ended: Promise<Ending>;
-  readonly host?: ServiceHost;
-  end(ending: Ending): void;
+  obey(order: LifeOrder): void;
   crash(error: unknown): void;
-  promote?(): void;
 }
 
-function reportEnding(
-  { report, onEnding }: JobEnvironment,
-  { error, ...ending }: Ending,
-  whileLoading?: string,
-): void {
-  report({
-    type: 'ending',
-    ending,
-    error: ending.reason === 'crashed' ? freezeThrown(error) : undefined,
-    whileLoading,
-  });
-  onEnding?.({ ...ending, error });
+export function endingReport(ending: Ending, whileLoading?: string): Report {
+  const error = ending.reason === 'crashed' ? freezeThrown(ending.error) : undefined;
+  return { type: 'ending', ending: toSend(ending), error, whileLoading };
 }
 
 export function runService(
   job: ServiceJob,
   bus: BusContext,
   loadClass: () => Promise<ServiceClass>,
-  environment: JobEnvironment,
-): RunningJob {
-  const { starter, debug, report } = environment;
-  const { watchdog, maxMemory, runIn, restart } = job.plan.settings;
+  { starter, debug, report, onEnding }: JobEnvironment,
+): RunningJob & { readonly host: ServiceHost } {
+  const { maxMemory, runIn } = job.plan.settings;
   let whileLoading: string | undefined;
+  const checkMemory = (): void => {
+    const used = memoryOf(runIn);
+    if (used <= maxMemory || host.life.ending) return;
+    const why = `It uses ${used} bytes, and its maxMemory is ${maxMemory}.`;
+    host.life.endByItself('crashed', { error: new IpcmError('ERR_IPCM_CRASHED', why) });
+  };
   const host: ServiceHost = new ServiceHost(bus, job.plan, {
     starter,
     debug,
+    async load() {
+      whileLoading = job.location.module ? fileOf(job.location.module) : undefined;
+      const Class = await loadClass();
+      whileLoading = undefined;
+      // After the module, which may register the classes that the arguments hold.
+      return [Class, thaw(job.args, bus.codec) as unknown[]];
+    },
     onJoined() {
       report({ type: 'joined', peer: host.endpoint.peer });
       // Its owner is about to greet it, and the way back can be made meanwhile.
       host.endpoint.roster.expect(job.plan.facts.owner);
     },
-    onEnding: (ending) => reportEnding(environment, ending, whileLoading),
+    onStarted() {
+      report({ type: 'started', pid: process.pid, peer: host.endpoint.peer });
+      if (maxMemory > 0) real.setInterval(checkMemory, MEMORY_CHECK_MS).unref();
+    },
+    onEnding(ending) {
+      report(endingReport(ending, whileLoading));
+      onEnding?.(ending);
+    },
   });
-  const load = async (): Promise<[ServiceClass, unknown[]]> => {
-    whileLoading = job.location.module ? fileOf(job.location.module) : undefined;
-    const Class = await loadClass();
-    whileLoading = undefined;
-    // After the module, which may register the classes that the arguments hold.
-    return [Class, thaw(job.args, bus.codec) as unknown[]];
+  const obey = async (order: LifeOrder): Promise<void> => {
+    if (order.type === 'end') host.life.end(received(order.ending));
+    else if (order.type === 'prepare') report({ type: 'prepared', standbys: await host.prepare() });
+    else if (await host.life.promote()) report({ type: 'promoted', peer: host.endpoint.peer });
   };
-  const checkMemory = (): void => {
-    const used = memoryOf(runIn);
-    if (used <= maxMemory) return;
-    const error = new IpcmError(
-      'ERR_IPCM_CRASHED',
-      `It uses ${used} bytes, and its maxMemory is ${maxMemory}.`,
-    );
-    host.end({ reason: 'crashed', error, final: restart === 'temporary' });
-  };
-  void host.start(load).then((peer) => {
-    if (!peer) return;
-    report({ type: 'started', pid: process.pid, peer });
-    if (watchdog > 0)
-      real.setInterval(() => report({ type: 'beat' }), watchdog / BEATS_PER_WATCHDOG).unref();
-    if (maxMemory > 0) real.setInterval(checkMemory, MEMORY_CHECK_MS).unref();
-  });
+  const crash = (error: unknown): void => host.crash(error);
   return {
     host,
-    ended: host.ended.then((ending) => (report({ type: 'ended' }), ending)),
-    end: (ending) => host.end(ending),
-    crash: (error) => host.crash(error),
-    promote: () =>
-      void host.promote().then(
-        (peer) => report({ type: 'promoted', pid: process.pid, peer }),
-        (error) => host.crash(error),
-      ),
+    ended: host.life.run().then((ending) => (report({ type: 'ended' }), ending)),
+    obey: (order) => void obey(order).catch(crash),
+    crash,
   };
 }
 
 export function runWorker(
   { module, name, args }: WorkerJob,
-  environment: JobEnvironment,
+  { report }: JobEnvironment,
 ): RunningJob {
   let finish: (ending: Ending) => void;
   const ended = new Promise<Ending>((resolve) => (finish = resolve));
   let whileLoading: string | undefined = fileOf(module);
   const end = (ending: Ending, result?: ReturnType<typeof freeze>): void => {
-    reportEnding(environment, ending, whileLoading);
-    environment.report({ type: 'ended', result });
+    report(endingReport(ending, whileLoading));
+    report({ type: 'ended', result });
     finish(ending);
   };
-  const crash = (error: unknown): void =>
-    end({ reason: 'crashed', error, final: true, abrupt: true });
+  const crash = (error: unknown): void => end(stopped({ reason: 'crashed', error, abrupt: true }));
   const run = async (): Promise<void> => {
     const work = functionIn(await loadAsChild(module, name), name);
     whileLoading = undefined;
-    environment.report({ type: 'started', pid: process.pid });
-    end(
-      { reason: 'ended', final: true },
-      freeze(await work(...(thaw(args) as unknown[])), 'result'),
-    );
+    report({ type: 'started', pid: process.pid });
+    const result = freeze(await work(...(thaw(args) as unknown[])), 'result');
+    end(stopped({ reason: 'ended' }), result);
   };
   run().catch(crash);
-  return { ended, end, crash };
+  return { ended, obey: (order) => order.type === 'end' && end(received(order.ending)), crash };
 }

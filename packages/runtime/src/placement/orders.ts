@@ -5,7 +5,8 @@ import type { JoinDetails } from '../bus/bus-context.ts';
 import { Codec, type Encoded, type Rich } from '../codec/codec.ts';
 import { isObject } from '../platform/options.ts';
 import type { Leftover } from '../platform/reaper.ts';
-import type { Ending, HostPlan } from '../service/host.ts';
+import type { SentEnding } from '../lifecycle/ending.ts';
+import type { HostPlan } from '../service/host.ts';
 
 // What a starter and its child say to each other, over a private channel beside the bus.
 
@@ -44,18 +45,22 @@ export interface Wiring {
   readonly debug: number;
 }
 
+export type LifeOrder = { type: 'end'; ending: SentEnding } | { type: 'prepare' | 'promote' };
+
 export type Order =
   | { type: 'run'; job: Job; wiring: Wiring }
-  | { type: 'end'; ending: Ending }
-  | { type: 'promote' }
+  | LifeOrder
+  | { type: 'ping' }
   | { type: 'signal'; signal: NodeJS.Signals };
 
 export type Report =
   | { type: 'joined'; peer: KnownPeer }
-  | { type: 'started' | 'promoted'; pid: number; peer?: KnownPeer }
-  | { type: 'ending'; ending: Omit<Ending, 'error'>; error?: Rich; whileLoading?: string }
+  | { type: 'started'; pid: number; peer?: KnownPeer }
+  | { type: 'prepared'; standbys: KnownPeer[] }
+  | { type: 'promoted'; peer: KnownPeer }
+  | { type: 'ending'; ending: SentEnding; error?: Rich; whileLoading?: string }
   | { type: 'ended'; result?: Encoded }
-  | { type: 'beat' }
+  | { type: 'pong' }
   | { type: 'leftover'; leftover: Leftover; present: boolean }
   | { type: 'grab'; signal: NodeJS.Signals; grabbed: boolean }
   | { type: 'unsent'; frame: Uint8Array };

@@ -48,11 +48,11 @@ export function afterPoll(run: () => void): void {
   real.setImmediate(() => real.setImmediate(run));
 }
 
-/** Whether the promise settled within the limit. A rejection is passed on. */
+/** Whether the promise settled within the limit, or from input that had arrived by then. */
 export async function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
   let timer: Timer | undefined;
   const late = new Promise<boolean>((resolve) => {
-    if (ms !== Infinity) timer = clock.after(ms, () => resolve(false));
+    if (ms !== Infinity) timer = clock.after(ms, () => afterPoll(() => resolve(false)));
   });
   try {
     return await Promise.race([promise.then(() => true), late]);

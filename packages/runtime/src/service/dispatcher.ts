@@ -1,13 +1,14 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import type { Endpoint } from '../bus/endpoint.ts';
-import { outlivesReceiver, PLAIN, STREAM, type Work } from '../bus/wire/entries.ts';
-import type { Sender } from '../bus/wire/frames.ts';
-import { InboundSessions } from '../bus/sessions/inbound-sessions.ts';
+import type { Refusal } from '../bus/refusal.ts';
+import { STOPPING } from '../bus/refusal.ts';
+import { type InboundSession, InboundSessions } from '../bus/sessions/inbound-sessions.ts';
 import type { StoredMessage } from '../bus/stored/mail-reader.ts';
-import { type Refusal, STOPPING } from '../bus/refusal.ts';
-import { clock } from '../platform/clock.ts';
-import { Handlers, type HandlerSetting } from './handlers.ts';
-import { cancellationOf, IncomingRequest } from './request.ts';
+import { type Blocker, PLAIN, STREAM, type Work } from '../bus/wire/entries.ts';
+import type { Sender } from '../bus/wire/frames.ts';
+import { clock, real } from '../platform/clock.ts';
+import { type HandlerContext, Handlers } from './handlers.ts';
+import { requestOf } from './producer.ts';
+import { cancellationOf, type DeferredReply, IncomingRequest } from './request.ts';
 
 // A reply waits for the end of its batch only behind a method that has been quick this many times in
 // a row. Any other may block, or end the process, and must not take finished replies with it.
@@ -15,118 +16,165 @@ const PROVEN_RUNS = 16;
 const QUICK_MS = 0.5;
 const STORED = Symbol('the lane of stored mail');
 
-/** Admits a service's incoming work, queues it, and follows cancellations. */
+const callerGone = (): Error => new IpcmError('ERR_IPCM_PEER_GONE', 'The caller has left the bus.');
+
+/** Takes a service's incoming work through the mailbox: in, to its handler or a cancellation, and out. */
 export class Dispatcher {
   readonly sessions: InboundSessions;
   readonly handlers: Handlers;
-  /** The count of the requests and casts that have begun. */
+  /** The counts of the requests and casts that have begun, and of those that wait. */
   calls = 0;
-  readonly #setting: HandlerSetting;
-  readonly #endpoint: Endpoint;
+  queued = 0;
+  readonly #context: HandlerContext;
   readonly #quickRuns = new Map<string, { count: number }>();
   #lastRun = { count: 0 };
   #refusal: Refusal | undefined;
-  #leavesStored = false;
+  #leavesStoredMail = false;
 
-  constructor(setting: HandlerSetting) {
-    const { endpoint, methods, settings } = setting;
-    this.#setting = setting;
-    this.#endpoint = endpoint;
-    this.handlers = new Handlers(setting);
+  constructor(context: HandlerContext) {
+    const { endpoint, methods, settings, progress, replies } = context;
     const { mailboxLimit, overflow } = settings;
-    const terms = {
-      limit: Math.min(mailboxLimit, Number.MAX_SAFE_INTEGER),
-      overflow,
-      methods: [...methods],
-    };
-    const exact = overflow === 'reject' || endpoint.peer.service?.group !== undefined;
-    this.sessions = new InboundSessions(endpoint, terms, exact, (sender) => this.#forget(sender));
-    endpoint.onWork = (entry, sender, ticket) => this.#admit(entry, sender, ticket);
-    endpoint.onNotice('cancel', ({ id, session, timedOut }, sender) => {
-      const request = setting.replies.owed.find(sender, id);
-      const guest = this.sessions.find(sender, session);
-      if (request) this.handlers.cancel(request, cancellationOf(timedOut));
-      // On a durable bus, a cancellation overtakes the stored call that it is for.
-      else if (guest && id > guest.lastId) (guest.cancelled ??= new Set()).add(id);
+    this.#context = context;
+    this.handlers = new Handlers(context);
+    const limit = Math.min(mailboxLimit, Number.MAX_SAFE_INTEGER);
+    this.sessions = new InboundSessions(endpoint, {
+      limits: { limit, overflow, methods: [...methods] },
+      exact: overflow === 'reject' || endpoint.peer.service?.group !== undefined,
+      progress,
+      onClosed: (session) => this.#forget(session),
     });
-    endpoint.onNotice('pull', ({ id, count }, sender) =>
-      this.handlers.producers.get(`${sender.instance}-${id}`)?.pull(count),
-    );
+    endpoint.receiver.handle({
+      work: (entry, sender, stored) => this.#admit(entry, sender, stored),
+      cancel: ({ id, session: number, timedOut }, sender) => {
+        const request = replies.owed.find(sender, id);
+        const session = this.sessions.find(sender, number);
+        if (request) this.cancel(request, cancellationOf(timedOut));
+        // On a durable bus, a cancellation overtakes the stored call that it is for.
+        else if (session && id > session.lastId) (session.cancelled ??= new Set()).add(id);
+      },
+      pull: ({ id, count }, sender) =>
+        this.handlers.producers.get(`${sender.instance}-${id}`)?.pull(count),
+      whoBlocks: ({ session }, sender) => {
+        const blocker = this.#blockerOf(this.sessions.find(sender, session));
+        endpoint.outboxes.notify(sender, { type: 'blocker', session, blocker });
+      },
+    });
   }
 
   /** Refuses what arrives from now on. Stored casts and messages stay in the store. */
-  refuseMore(refusal = STOPPING): void {
+  refuseMore(refusal: Refusal): void {
     this.#refusal = refusal;
   }
 
   /** Also leaves to the store what is queued and has not begun. */
-  leaveStored(): void {
-    this.#leavesStored = true;
+  leaveStoredMail(): void {
+    this.#leavesStoredMail = true;
   }
 
   handle(request: IncomingRequest): Promise<unknown> | void {
-    const { mailbox, replies } = this.#setting;
-    if (this.#leavesStored && request.ticket && outlivesReceiver(request.entry[0])) return;
+    const { mailbox, replies, endpoint } = this.#context;
+    const { stored, session } = request;
+    this.queued--;
+    if (stored && this.#isHeldBack(request)) return this.#leave(request);
     if (request.cancellation || (request.deadline !== Infinity && clock.now() > request.deadline)) {
       replies.close(request);
       return this.#leave(request);
     }
+    if (stored && !request.number) stored.hasBegun = true;
+    if (session && request.number) session.begunId = request.number;
     this.#lastRun.count = mailbox.lastRunMs < QUICK_MS ? this.#lastRun.count + 1 : 0;
     this.#lastRun = this.#quickRuns.get(request.name) ?? this.#firstRunOf(request.name);
-    if (this.#lastRun.count < PROVEN_RUNS) this.#endpoint.flush();
+    if (this.#lastRun.count < PROVEN_RUNS) endpoint.outboxes.flush();
     this.calls++;
     const unfinished = this.handlers.run(request);
-    return unfinished
-      ? unfinished.then((finished) => finished && this.#leave(request))
-      : this.#leave(request);
+    return unfinished ? unfinished.then(() => this.#leave(request)) : this.#leave(request);
   }
 
-  defer: Handlers['defer'] = (request) => this.handlers.defer(request);
+  defer(request: IncomingRequest): DeferredReply {
+    const reply = this.handlers.defer(request);
+    if (request.number && request.session?.phase === 'closed') this.cancel(request, callerGone());
+    return reply;
+  }
+
+  cancel(request: IncomingRequest, reason: unknown): void {
+    const wasQueued = request.phase === 'queued' && request.dequeue?.() === true;
+    request.cancel(reason);
+    const producer = this.handlers.producers.get(request.id);
+    if (wasQueued || request.isDeferred) this.#context.replies.close(request);
+    producer?.pull();
+    if (!wasQueued) return;
+    this.queued--;
+    this.#leave(request);
+  }
 
   #firstRunOf(name: string): { count: number } {
     const runs = { count: 0 };
-    if (this.#setting.methods.has(name) || name === 'handle_request')
+    if (this.#context.methods.has(name) || name === 'handle_request')
       this.#quickRuns.set(name, runs);
     return runs;
   }
 
-  #admit(entry: Work, sender: Sender, ticket: StoredMessage | undefined): void {
-    const { mailbox, replies } = this.#setting;
-    const kind = entry[0];
-    const guest = entry[3] === 0 ? undefined : this.sessions.find(sender, entry[3]);
-    const name = kind === PLAIN ? 'on_general_message' : String(entry[5] ?? 'handle_request');
-    const request = new IncomingRequest(this, name, entry, sender, guest, ticket);
-    if (guest && request.number) {
-      guest.lastId = request.number;
-      if (guest.cancelled?.delete(request.number)) request.cancel(cancellationOf(false));
-    }
+  #admit(entry: Work, sender: Sender, stored: StoredMessage | undefined): void {
+    const { mailbox, replies } = this.#context;
+    const session = entry[3] === 0 ? undefined : this.sessions.find(sender, entry[3]);
+    const name = entry[0] === PLAIN ? 'on_general_message' : String(entry[5] ?? 'handle_request');
+    const request = new IncomingRequest(this, name, entry, sender, session, stored);
+    if (session && !(request.number && session.settles)) this.sessions.charge(session, entry[4]);
+    if (session && request.number) {
+      session.lastId = request.number;
+      if (session.cancelled?.delete(request.number)) request.cancel(cancellationOf(false));
+    } else if (entry[0] === STREAM) request.cancel(callerGone());
     if (this.#refusal) {
-      if (ticket && outlivesReceiver(kind)) return;
+      if (stored && !request.number) return;
       replies.refuse(request, this.#refusal);
       return this.#leave(request);
     }
+    this.queued++;
     // Stored mail is one sequence, whoever sent it.
-    mailbox.add(ticket ? STORED : (guest ?? sender.instance), request);
+    mailbox.add(stored ? STORED : (session ?? sender.instance), request);
     if (request.phase === 'answered' || !request.number) return;
     replies.owed.add(request);
     if (request.phase === 'queued' && entry[7]) request.deadline = clock.now() + entry[7];
   }
 
-  /** The request has left the mailbox. */
-  #leave({ guest, entry, ticket }: IncomingRequest): void {
-    if (guest) this.sessions.credit(guest, entry[4]);
-    ticket?.finish();
+  // Nothing of a sender's may run ahead of what it sent earlier and is left in the store.
+  #isHeldBack(request: IncomingRequest): boolean {
+    const { replies } = this.#context;
+    const isMail = request.number === 0;
+    if (!(isMail && this.#leavesStoredMail) && !replies.hasLeftMailOf(request.sender)) return false;
+    if (isMail) replies.leaveInStore(request);
+    else replies.refuse(request, STOPPING);
+    return true;
   }
 
-  // Calls of a dead caller still run, as it may have meant them to. Its streams have no reader.
-  #forget({ instance }: Sender): void {
-    const gone = new IpcmError('ERR_IPCM_PEER_GONE', 'The caller has left the bus.');
-    for (const request of this.#setting.replies.owed.values()) {
-      if (
-        request.sender.instance === instance &&
-        (request.entry[0] === STREAM || request.phase === 'deferred')
-      )
-        this.handlers.cancel(request, gone);
-    }
+  /** The request has left the mailbox, which returns its credit. Stored mail stays until it finishes. */
+  #leave({ session, entry, stored, number, sender, phase }: IncomingRequest): void {
+    if (number) stored?.acknowledge();
+    else stored?.release();
+    if (!session) return;
+    if (!(number && session.settles)) this.sessions.credit(session, entry[4]);
+    else if (phase !== 'answered')
+      this.#context.endpoint.outboxes.notify(sender, { type: 'freed', id: number });
+  }
+
+  // Its calls still run, as the caller may have meant them to. Its streams have no reader.
+  #forget(session: InboundSession): void {
+    for (const request of this.#context.replies.owed.values())
+      if (request.session === session && (request.entry[0] === STREAM || request.isDeferred))
+        this.cancel(request, callerGone());
+  }
+
+  #blockerOf(session: InboundSession | undefined): Blocker | undefined {
+    const { mailbox } = this.#context;
+    const [oldest] = mailbox.running;
+    if (!session || !oldest || !mailbox.isSaturated) return undefined;
+    const request = requestOf(oldest);
+    return {
+      name: oldest.name,
+      isStream: request?.phase === 'streaming',
+      elapsed: real.now() - oldest.startedAt,
+      id: request?.session === session ? request.number : undefined,
+      begun: session.begunId,
+    };
   }
 }

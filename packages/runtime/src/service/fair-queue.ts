@@ -1,36 +1,54 @@
-import { Queue } from '../platform/queue.ts';
+import { LinkedList, type ListNode } from '../platform/linked-list.ts';
 
-type Run = () => Promise<unknown>;
+type Task = () => Promise<unknown>;
 
-export interface LaneOption {
+interface Lane {
+  readonly key: unknown;
+  readonly tasks: LinkedList<Task>;
+  place?: ListNode<Lane>;
+}
+
+/** What p-queue passes on from `add`. */
+export interface LaneOptions {
   readonly lane?: unknown;
-  readonly [option: string]: unknown;
+  /** Is given the function that takes the task out again, which says whether it was still there. */
+  readonly holder?: { dequeue?: () => boolean };
 }
 
 /** A queue for p-queue in which lanes take turns, so that one busy sender does not hold up the rest. */
 export class FairQueue {
-  readonly #lanes = new Map<unknown, Queue<Run>>();
-  readonly #rota = new Queue<unknown>();
+  readonly #lanes = new Map<unknown, Lane>();
+  readonly #rota = new LinkedList<Lane>();
   size = 0;
 
-  enqueue(run: Run, options?: LaneOption): void {
-    const lane = options?.lane;
-    let waiting = this.#lanes.get(lane);
-    if (!waiting) {
-      this.#lanes.set(lane, (waiting = new Queue()));
-      this.#rota.push(lane);
-    }
-    waiting.push(run);
+  enqueue(task: Task, { lane: key, holder }: LaneOptions = {}): void {
+    const lane = this.#lanes.get(key) ?? this.#addLane(key);
+    const node = lane.tasks.add(task);
+    if (holder) holder.dequeue = () => this.#remove(lane, node);
     this.size++;
   }
 
-  dequeue(): Run | undefined {
-    if (this.size === 0) return undefined;
-    const lane = this.#rota.shift();
-    const waiting = this.#lanes.get(lane)!;
-    if (waiting.size > 1) this.#rota.push(lane);
-    else this.#lanes.delete(lane);
+  dequeue(): Task | undefined {
+    const lane = this.#rota.first?.value;
+    if (!lane) return undefined;
+    const node = lane.tasks.first!;
+    this.#remove(lane, node);
+    if (lane.place!.next && this.#rota.remove(lane.place!)) lane.place = this.#rota.add(lane);
+    return node.value;
+  }
+
+  #addLane(key: unknown): Lane {
+    const lane: Lane = { key, tasks: new LinkedList() };
+    lane.place = this.#rota.add(lane);
+    this.#lanes.set(key, lane);
+    return lane;
+  }
+
+  #remove(lane: Lane, node: ListNode<Task>): boolean {
+    if (!lane.tasks.remove(node)) return false;
     this.size--;
-    return waiting.shift();
+    if (lane.tasks.first) return true;
+    this.#rota.remove(lane.place!);
+    return this.#lanes.delete(lane.key);
   }
 }

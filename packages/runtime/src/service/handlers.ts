@@ -1,7 +1,8 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import { outlivesReceiver, PLAIN, STREAM } from '../bus/wire/entries.ts';
+import { PLAIN, STREAM } from '../bus/wire/entries.ts';
 import { type Message, messageOf } from '../bus/api/message.ts';
 import { failureOf, type Refusal } from '../bus/refusal.ts';
+import type { Condition } from '../platform/condition.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { Activities } from './activities.ts';
 import type { Activity, ServiceHooks } from './hooks.ts';
@@ -12,7 +13,7 @@ import type { Replies } from './replies.ts';
 import type { DeferredReply, IncomingRequest } from './request.ts';
 import type { HostSettings } from './settings.ts';
 
-export interface HandlerSetting {
+export interface HandlerContext {
   readonly endpoint: Endpoint;
   readonly service: ServiceHooks;
   readonly methods: ReadonlySet<string>;
@@ -20,6 +21,8 @@ export interface HandlerSetting {
   readonly mailbox: Mailbox;
   readonly replies: Replies;
   readonly activities: Activities;
+  /** Told of every change that an ending may be waiting for. */
+  readonly progress: Condition;
 }
 
 const isGenerator = (value: unknown): boolean =>
@@ -32,15 +35,15 @@ const isGenerator = (value: unknown): boolean =>
 export class Handlers {
   /** The open streams, by the id of their request. */
   readonly producers = new Map<string, Producer>();
-  readonly #setting: HandlerSetting;
+  readonly #context: HandlerContext;
 
-  constructor(setting: HandlerSetting) {
-    this.#setting = setting;
+  constructor(context: HandlerContext) {
+    this.#context = context;
   }
 
-  /** Gives a promise if the turn goes on. That gives false if the service has ended before it did. */
-  run(request: IncomingRequest): Promise<boolean> | void {
-    const { endpoint, service, methods, activities } = this.#setting;
+  /** Gives a promise if the turn goes on. */
+  run(request: IncomingRequest): Promise<unknown> | void {
+    const { endpoint, service, methods, activities } = this.#context;
     const { entry, name } = request;
     request.phase = 'running';
     let value: unknown;
@@ -63,11 +66,12 @@ export class Handlers {
   }
 
   defer<T>(request: IncomingRequest): DeferredReply<T> {
-    const { replies, mailbox } = this.#setting;
-    if (request.phase === 'running' && request.entry[0] !== STREAM) {
-      request.phase = 'deferred';
-      mailbox.track();
-      request.free?.();
+    const { replies, mailbox } = this.#context;
+    if (!request.isDeferred && request.phase !== 'answered') {
+      request.isDeferred = true;
+      if (!request.number) replies.expectLater(request);
+      mailbox.context.track();
+      request.endTurn?.();
     }
     return {
       resolve: (value) => replies.result(request, value),
@@ -75,34 +79,27 @@ export class Handlers {
     };
   }
 
-  cancel(request: IncomingRequest, reason: unknown): void {
-    request.cancel(reason);
-    if (request.phase === 'deferred') this.#setting.replies.close(request);
-    this.producers.get(request.id)?.pull();
-  }
-
   // The sender of a stored message was told that it is safe, and another release may be able to take it.
-  #turnAway(request: IncomingRequest, refusal: Refusal): Promise<boolean> | void {
-    const { replies } = this.#setting;
-    const { ticket, entry } = request;
-    if (!ticket || !outlivesReceiver(entry[0])) return replies.refuse(request, refusal);
-    replies.close(request);
-    return ticket.setAside(refusal.why);
+  #turnAway(request: IncomingRequest, refusal: Refusal): Promise<unknown> | void {
+    const { replies } = this.#context;
+    if (!request.stored || request.number) return replies.refuse(request, refusal);
+    return request.stored.setAside(refusal.why);
   }
 
-  async #runMessage(request: IncomingRequest, message: Message): Promise<boolean> {
-    const { endpoint, activities, replies } = this.#setting;
+  #runMessage(request: IncomingRequest, message: Message): Promise<void> {
+    const { endpoint, activities, replies } = this.#context;
     endpoint.counts.count('read', request.from);
-    const survived = await new Promise<boolean>((resolve) => {
-      request.free = () => resolve(true);
-      void activities.message(message, request.from).then(resolve);
+    return new Promise((resolve) => {
+      request.endTurn = resolve;
+      void activities.message(message, request.from).then(() => {
+        if (!request.isDeferred) replies.close(request);
+        resolve();
+      });
     });
-    if (request.phase !== 'deferred') replies.close(request);
-    return survived;
   }
 
-  #runRequest(request: IncomingRequest, content: unknown): Promise<boolean> | void {
-    const { endpoint, service, replies, activities } = this.#setting;
+  #runRequest(request: IncomingRequest, content: unknown): Promise<unknown> | void {
+    const { endpoint, service, replies, activities } = this.#context;
     const message = {
       id: request.id,
       from: request.from,
@@ -113,11 +110,11 @@ export class Handlers {
     };
     const activity: Activity = { type: 'request', content, message };
     if (service.handle_request) {
-      const invoke = (): Promise<boolean> | void => this.#invoke(request, [content, message]);
+      const invoke = (): Promise<unknown> | void => this.#invoke(request, [content, message]);
       return activities.surroundCalls ? activities.perform(activity, invoke) : invoke();
     }
     return activities.perform(activity, undefined).finally(() => {
-      if (request.phase === 'running')
+      if (request.phase === 'running' && !request.isDeferred)
         replies.refuse(request, {
           code: 'ERR_IPCM_UNHANDLED',
           why: 'the service has no handle_request hook',
@@ -125,8 +122,8 @@ export class Handlers {
     });
   }
 
-  #invoke(request: IncomingRequest, args: unknown[]): Promise<boolean> | void {
-    const { service, replies } = this.#setting;
+  #invoke(request: IncomingRequest, args: unknown[]): Promise<unknown> | void {
+    const { service, replies } = this.#context;
     let result: unknown;
     try {
       result = (service as Record<string, () => unknown>)[request.name]!.apply(service, args as []);
@@ -134,22 +131,27 @@ export class Handlers {
     } catch (error) {
       return replies.failure(request, error);
     }
-    return new Promise((resolve) => {
-      const free = (request.free = () => resolve(true));
+    return new Promise<void>((resolve) => {
+      request.endTurn = resolve;
       Promise.resolve(result).then(
-        (value) => (this.#conclude(request, value), free()),
-        (error) => (replies.failure(request, error), free()),
+        (value) => {
+          const step = this.#conclude(request, value);
+          if (step) void step.then(resolve);
+          else resolve();
+        },
+        (error) => (replies.failure(request, error), resolve()),
       );
-      if (request.phase !== 'running') free();
+      if (request.isDeferred) resolve();
     });
   }
 
-  #conclude(request: IncomingRequest, result: unknown): void {
-    const { replies } = this.#setting;
-    if (request.phase !== 'running') return;
+  /** Gives a promise for a stream, whose first step is part of this turn, so that nothing passes it. */
+  #conclude(request: IncomingRequest, result: unknown): Promise<void> | void {
+    const { replies } = this.#context;
     try {
-      if (request.entry[0] === STREAM) this.#produce(request, result);
-      else if (isGenerator(result))
+      if (request.entry[0] === STREAM) return this.#produce(request, result);
+      if (request.phase !== 'running' || request.isDeferred) return;
+      if (isGenerator(result))
         replies.refuse(request, {
           code: 'ERR_IPCM_UNSERIALIZABLE',
           why: `the result is a generator. Read it with stream.${request.name}()`,
@@ -160,19 +162,20 @@ export class Handlers {
     }
   }
 
-  #produce(request: IncomingRequest, result: unknown): void {
-    const { replies, mailbox } = this.#setting;
+  #produce(request: IncomingRequest, result: unknown): Promise<void> | void {
+    const { replies, mailbox } = this.#context;
     const source = iteratorOf(result);
     if (!source)
       return replies.refuse(request, {
         code: 'ERR_IPCM_UNSUPPORTED',
         why: `the result is not iterable. Use call.${request.name}()`,
       });
-    const producer = new Producer(request, source, mailbox, replies, () =>
-      this.producers.delete(request.id),
-    );
-    request.phase = 'streaming';
+    const producer = new Producer(request, source, mailbox, replies, () => {
+      this.producers.delete(request.id);
+      this.#context.progress.notify();
+    });
+    if (request.phase === 'running') request.phase = 'streaming';
     this.producers.set(request.id, producer);
-    producer.pull();
+    return producer.run();
   }
 }

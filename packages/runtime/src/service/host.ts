@@ -1,238 +1,236 @@
 import { IpcmError } from '@ipcm/protocol-base';
+import type { BusContext } from '../bus/bus-context.ts';
 import { Commands } from '../bus/control/commands.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
-import type { Vitals } from '../bus/control/inspection.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
-import { STOPPING } from '../bus/refusal.ts';
-import type { BusContext } from '../bus/bus-context.ts';
-import { deferred } from '../platform/deferred.ts';
-import type { ExitReason } from '../platform/exit.ts';
+import { goneBy, STOPPING } from '../bus/refusal.ts';
+import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
+import { LifeCycle, type Steps } from '../lifecycle/life-cycle.ts';
+import { clock } from '../platform/clock.ts';
+import { exitOf, type ExitReason } from '../platform/exit.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
 import { ServiceContext } from './context.ts';
 import type { ServiceHooks } from './hooks.ts';
-import { ServiceParts } from './parts.ts';
 import { callableMethodsOf } from './interface.ts';
 import { claimName, endpointFor, joinBus, type Registration } from './joining.ts';
-import type { Starter } from './starter-types.ts';
-import { Reception } from './reception.ts';
+import { ServiceParts } from './parts.ts';
+import { Replies } from './replies.ts';
 import { construct, type ServiceClass } from './service.ts';
-import type { HostSettings } from './settings.ts';
-import type { Triggers } from './triggers.ts';
+import { endLimitsOf, type HostSettings, wantsRestart } from './settings.ts';
+import type { Starter } from './starter-types.ts';
 import { vitalsOf } from './vitals.ts';
+import { ServiceWork } from './work.ts';
+
+// A restart should not wait long for what a crashed instance could not get rid of.
+const FLUSH_AFTER_CRASH_MS = 1000;
+const FLUSH_WITHOUT_DEADLINE_MS = 30_000;
 
 export interface HostPlan extends Registration {
   readonly settings: HostSettings;
+  /** Whether it, or a service above it, stands by, so that the named services below it must too. */
+  readonly underStandby: boolean;
+  /** In a restart: the names that are not restarted until it is up. */
+  readonly down?: readonly string[];
   /** How the last instance ended, for the record of a dead letter. */
   readonly lastFailure?: string;
 }
 
-/** How a service is to end. */
-export interface Ending {
-  readonly reason: ExitReason;
-  readonly error?: unknown;
-  /** False if another instance will follow, for which callers should wait. */
-  readonly final: boolean;
-  /** How long it may take, if not `shutdownTimeout`. */
-  readonly limit?: number;
-  /** Set when the service cannot be trusted to finish its work. */
-  readonly abrupt?: boolean;
-}
-
 /** What a host needs from wherever it runs. */
-export interface Surroundings {
+export interface HostEnvironment {
   readonly starter: Starter;
+  load(): Promise<[ServiceClass, unknown[]]>;
   debug(text: string): void;
   onJoined(): void;
+  onStarted(): void;
   onEnding(ending: Ending): void;
 }
 
-/** The life of one instance of a service, from its constructor to its clean-up. */
-export class ServiceHost {
+/** One instance of a service, where it runs: it does each step that its `LifeCycle` calls for. */
+export class ServiceHost implements Steps {
   readonly endpoint: Endpoint;
+  readonly life: LifeCycle;
+  work: ServiceWork | undefined;
   readonly #plan: HostPlan;
-  readonly #surroundings: Surroundings;
+  readonly #environment: HostEnvironment;
   readonly #parts: ServiceParts;
-  readonly #settled = deferred();
-  readonly #interrupted = deferred();
-  readonly #ended = deferred<Ending>();
-  #reception: Reception | undefined;
-  #state: Vitals['state'] = 'starting';
-  #ending: Ending | undefined;
-  #abandoned = false;
+  #named: Promise<void> | undefined;
 
-  constructor(bus: BusContext, plan: HostPlan, surroundings: Surroundings) {
+  constructor(bus: BusContext, plan: HostPlan, environment: HostEnvironment) {
+    const { name, standBy, settings } = plan;
     this.endpoint = endpointFor(bus, plan);
     this.#plan = plan;
-    this.#surroundings = surroundings;
-    this.#parts = new ServiceParts(this.endpoint, plan.settings, {
-      starter: surroundings.starter,
-      debug: surroundings.debug,
-      finish: () => this.end({ reason: 'ended', final: plan.settings.restart !== 'permanent' }),
+    this.#environment = environment;
+    this.#parts = new ServiceParts(this.endpoint, settings, plan.underStandby, {
+      starter: environment.starter,
+      debug: environment.debug,
+      finish: () => this.life.endByItself('ended'),
       crash: (error) => this.crash(error),
-      standingBy: plan.standBy,
     });
+    const lifeSettings = {
+      ...endLimitsOf(settings),
+      name,
+      standBy,
+      successorAfter: (reason: ExitReason) =>
+        wantsRestart(settings.restart, reason) ? ('restart' as const) : ('none' as const),
+      isSuccessor: (peer: KnownPeer) =>
+        peer.name === name && (peer.service?.replica ?? 0) === (plan.facts.replica ?? 0),
+    };
+    this.life = new LifeCycle(this, lifeSettings, this.#parts.dependants, this.#parts.progress);
   }
 
-  /** Resolves once the service has cleaned up and left the bus. */
-  get ended(): Promise<Ending> {
-    return this.#ended.promise;
-  }
-
-  /** Gives the service as the bus knows it, or nothing if it has failed or been ended meanwhile. */
-  async start(load: () => Promise<[ServiceClass, unknown[]]>): Promise<KnownPeer | undefined> {
-    try {
-      await Promise.race([
-        load().then((loaded) => (this.#ending ? undefined : this.#start(...loaded))),
-        this.#interrupted.promise,
-      ]);
-    } catch (error) {
-      this.crash(error);
-    }
-    this.#settled.resolve();
-    return this.#state === 'running' && !this.#ending?.abrupt ? this.endpoint.peer : undefined;
-  }
-
-  /** Takes up the name, which the instance before it has just given up. */
-  async promote(): Promise<KnownPeer> {
-    await this.#parts.dependants.promote();
-    await claimName(this.endpoint, this.#plan);
-    this.#parts.standingBy = false;
-    this.#serve();
-    return this.endpoint.peer;
+  get awaitsPeer(): boolean {
+    return this.work!.waits.hasOpenCalls;
   }
 
   crash(error: unknown): void {
-    this.end({
-      reason: 'crashed',
-      error,
-      final: this.#plan.settings.restart === 'temporary',
-      abrupt: true,
-    });
+    if (this.life.ending?.reason === 'killed') return;
+    if (this.life.ending?.abrupt)
+      log(`${printable(this.#plan.name)} failed again while it was ending:`, error);
+    else this.life.crash(error);
   }
 
-  end(ending: Ending): void {
-    const earlier = this.#ending;
-    if (earlier?.abrupt && ending.abrupt)
-      log(`${printable(this.#plan.name)} failed again while it was ending:`, ending.error);
-    if (earlier && (earlier.abrupt || !ending.abrupt)) return;
-    this.#ending = { ...earlier, ...ending, final: earlier?.final ?? ending.final };
-    this.#surroundings.onEnding(this.#ending);
-    this.#parts.triggers.stop();
-    if (ending.abrupt) {
-      this.#parts.mailbox.halt();
-      this.#reception?.abort(ending.error, this.#ending.final);
-      this.#interrupted.resolve();
-    } else {
-      // Now, so that a caller learns of the end before the reply of the handler that asked for it.
-      void this.#reception?.dispatcher.sessions.close(this.#ending.final, ending.reason);
-    }
-    if (!earlier) void this.#end();
+  /** Gives it and those below it, once they are all up. */
+  async prepare(): Promise<KnownPeer[]> {
+    return [this.endpoint.peer, ...(await this.#parts.dependants.prepare())];
   }
 
-  /** Leaves the bus without running any more of the service's code. */
-  async abandon(): Promise<void> {
-    this.#abandoned = true;
-    this.#ending ??= { reason: 'killed', final: true, abrupt: true };
-    this.#parts.mailbox.halt();
-    this.#parts.triggers.release();
-    this.#interrupted.resolve();
-    await Promise.allSettled([
-      this.#leaveBus('The service was killed.'),
-      this.#parts.dependants.kill(),
-    ]);
-  }
-
-  async #start(Class: ServiceClass, args: unknown[]): Promise<void> {
-    const { settings } = this.#plan;
-    const { endpoint } = this;
-    const { mailbox, activities, triggers, hooks, adopt } = this.#parts;
+  async start(): Promise<void> {
+    const { settings, down } = this.#plan;
+    const { endpoint, life } = this;
+    const { mailbox, activities, triggers, hooks, adopt, progress } = this.#parts;
+    const [Class, args] = await this.#environment.load();
+    if (life.ending) return;
     const service = construct(Class, args, new ServiceContext(this.#parts)) as ServiceHooks;
     const methods = callableMethodsOf(service);
     adopt(service);
     for (const signal of settings.signals) triggers.grab(signal);
     await service.post_fork?.();
-    if (this.#ending?.abrupt) return;
+    if (this.#isAborted) return;
     await joinBus(endpoint, this.#plan);
-    if (this.#ending?.abrupt) return;
-    this.#surroundings.onJoined();
+    if (this.#isAborted) return;
+    this.#environment.onJoined();
 
-    this.#reception = new Reception({
+    const isTornDown = (): boolean => (life.ending?.successor ?? 'reload') !== 'reload';
+    const replies = new Replies(endpoint, settings.exposeErrorDetails, progress, isTornDown);
+    const context = {
       endpoint,
       service,
       methods,
       settings,
       mailbox,
       activities,
-    });
-    this.#obeyBus(endpoint, triggers);
+      progress,
+      replies,
+    };
+    this.work = new ServiceWork(context);
+    this.#obeyBus(this.work);
+    if (down) this.work.waits.refuseWaitsFor({ names: down, starting: endpoint.name });
     await triggers.join(endpoint, service);
+    if (this.#isAborted) return;
     // Not even `interceptErrors` lets a service serve that is half set up.
     await this.#runAlone('on_start', () =>
       hooks.on_start.run().catch((error) => this.crash(error)),
     );
     await triggers.update();
-    if (this.#ending?.abrupt) return;
-    this.#state = 'running';
-    this.#reception.open();
-    if (!this.#parts.standingBy) this.#serve();
   }
 
-  #serve(): void {
-    this.#reception!.readNamedMail(this.#plan.lastFailure);
+  open(): void {
+    if (!this.life.ending) this.work!.waits.refuseWaitsFor(undefined);
+    this.#parts.mailbox.open();
+    this.work!.dispatcher.sessions.open();
+    this.#environment.onStarted();
+  }
+
+  async serve(): Promise<void> {
+    // A volatile successor is reached at its private address, for as long as the name is still held.
+    if (this.#plan.kept || !this.#plan.standBy) await this.claimName();
     this.#parts.triggers.run();
   }
 
-  #obeyBus(endpoint: Endpoint, triggers: Triggers): void {
-    const stop = (): void => this.end({ reason: 'stopped', final: true });
-    endpoint.onEnd.add(({ code, why }) => this.#ending ?? this.crash(new IpcmError(code, why)));
-    endpoint.onNotice('terminate', async ({ signal, signalled }) => {
-      if (signal && signalled) await triggers.arrivalOf(signal);
-      else if (signal) triggers.signal(signal);
-      stop();
-    });
-    Commands.of(endpoint).own = (verb) => {
-      if (verb === 'inspect')
-        return vitalsOf(this.#reception!, this.#ending ? 'draining' : this.#state);
-      return verb === 'kill'
-        ? this.end({ reason: 'killed', final: true, abrupt: true, limit: 1 })
-        : stop();
+  claimName(): Promise<void> {
+    const claim = async (): Promise<void> => {
+      if (this.#plan.standBy) await claimName(this.endpoint, this.#plan);
+      if (!this.#isAborted) this.work!.readNamedMail(this.#plan.lastFailure);
     };
+    return (this.#named ??= claim());
+  }
+
+  announce(ending: Ending, down: readonly string[], standby: KnownPeer | undefined): void {
+    const { reason, error, abrupt, successor } = ending;
+    const { work } = this;
+    this.#environment.onEnding(ending);
+    this.#parts.triggers.stop();
+    if (abrupt) this.#parts.mailbox.halt();
+    if (!work) return;
+    work.waits.refuseWaitsFor(down.length > 0 ? { names: down } : undefined);
+    work.dispatcher.sessions.close(reason, successor !== 'none');
+    if (!standby) work.dispatcher.sessions.redirect(undefined);
+    if (!abrupt) return;
+    work.closeStoredMail(reason === 'killed' ? 'The service was killed.' : summaryOf(error));
+    work.refuseAll(goneBy(exitOf(reason, error)));
+  }
+
+  handOver(standby: KnownPeer, giveWay: boolean): Promise<void> {
+    return this.work!.handOver(standby, giveWay);
+  }
+
+  async cleanUp(reason: ExitReason): Promise<void> {
+    const { mailbox, hooks } = this.#parts;
+    mailbox.halt();
+    await this.#runAlone('on_cleanup', () => hooks.on_cleanup.run(reason));
+    this.work!.closeStoredMail();
+    this.work!.refuseAll(STOPPING);
+  }
+
+  async leave({ deadline, abrupt }: Ending): Promise<void> {
+    const { endpoint } = this;
+    const most = abrupt ? FLUSH_AFTER_CRASH_MS : FLUSH_WITHOUT_DEADLINE_MS;
+    const by = Math.min(deadline - (deadline - clock.now()) / 4, clock.now() + most);
+    const timeLeft = (): number => Math.max(by - clock.now(), 0);
+    // What its last lines have sent may still wait for a lookup, a greeting or credit.
+    if (this.work && timeLeft() > 0) await endpoint.flushed(timeLeft());
+    this.work?.waits.refuseWaitsFor(undefined);
+    await endpoint
+      .close({ keepFor: this.#plan.kept ? Infinity : 0, flushLimit: timeLeft() })
+      .catch((error) =>
+        log(`${printable(endpoint.name)} could not leave the bus in order:`, error),
+      );
+    this.#parts.triggers.release();
+    this.#parts.mailbox.context.close();
+  }
+
+  get #isAborted(): boolean {
+    return this.life.ending?.abrupt === true;
+  }
+
+  #obeyBus(work: ServiceWork): void {
+    const { endpoint, life } = this;
+    const { triggers } = this.#parts;
+    endpoint.onEnd.add(({ code, why }) => life.ending ?? this.crash(new IpcmError(code, why)));
+    endpoint.receiver.handle({
+      takeOver: () => life.takeOver(),
+      terminate: async ({ signal, signalled }) => {
+        if (signal && signalled) await triggers.arrivalOf(signal);
+        else if (signal) triggers.signal(signal);
+        life.end(stopped());
+      },
+    });
+    Commands.of(endpoint).take(undefined, (verb) => {
+      if (verb !== 'inspect') return life.end(verb === 'kill' ? killed() : stopped());
+      const state = life.ending ? 'draining' : life.phase === 'starting' ? 'starting' : 'running';
+      return vitalsOf(work, state);
+    });
+    if (life.ending) life.end(life.ending);
+    endpoint.receiver.listen(endpoint.direct);
   }
 
   #runAlone(name: string, run: () => Promise<unknown>): Promise<void> {
-    return this.#parts.mailbox.runAlone({
+    const { mailbox, activities } = this.#parts;
+    return mailbox.runAlone({
       name,
       isMail: false,
       startedAt: 0,
-      run: () => this.#parts.activities.attempt(name, run),
+      run: () => activities.attempt(name, run),
     });
-  }
-
-  /** `failure` says how the service crashed, if it did. */
-  #leaveBus(failure: string | undefined): Promise<void> {
-    this.#reception?.signOff(failure);
-    return this.endpoint.close(this.#plan.kept ? Infinity : 0);
-  }
-
-  async #end(): Promise<void> {
-    await this.#settled.promise;
-    const reception = this.#reception;
-    const { reason, final, limit = this.#parts.shutdownTimeout, abrupt } = this.#ending!;
-    if (!abrupt)
-      await Promise.race([reception?.drain(reason, final, limit), this.#interrupted.promise]);
-    if (this.#abandoned) return;
-    if (reception && this.#ending!.reason !== 'killed') {
-      await this.#runAlone('on_cleanup', () =>
-        this.#parts.hooks.on_cleanup.run(this.#ending!.reason),
-      );
-    }
-    reception?.refuseOwed(STOPPING);
-    await this.#parts.dependants.stop();
-    const ending = this.#ending!;
-    await this.#leaveBus(ending.abrupt ? summaryOf(ending.error) : undefined).catch((error) =>
-      log(`${printable(this.#plan.name)} could not leave the bus in order:`, error),
-    );
-    this.#parts.triggers.release();
-    this.#ended.resolve(ending);
   }
 }

@@ -30,7 +30,7 @@ export function endpointFor(
 
 export async function joinBus(endpoint: Endpoint, registration: Registration): Promise<void> {
   await endpoint.join();
-  if (!endpoint.front && !registration.standBy) await claimName(endpoint, registration);
+  if (!endpoint.named && !registration.standBy) await claimName(endpoint, registration);
 }
 
 export async function claimName(
@@ -38,10 +38,13 @@ export async function claimName(
   { name, slot, facts }: Registration,
 ): Promise<void> {
   if (facts.group !== 'open') return endpoint.claim(slot);
+  // The slot of a member that is restarting or reloading keeps its keys and its mail for that one.
   const tried = new Set<number>();
+  for (const [reserved, owner] of await endpoint.reservations.of(name))
+    if (reserved !== slot || owner.instance !== facts.owner.instance) tried.add(reserved);
   for (let next = slot; ;) {
     try {
-      return await endpoint.claim(next);
+      if (!tried.has(next)) return await endpoint.claim(next);
     } catch (error) {
       if (!hasCode(error, 'ERR_IPCM_NAME_TAKEN') || endpoint.refusal) throw error;
     }

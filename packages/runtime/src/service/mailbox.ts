@@ -1,7 +1,8 @@
-import type { AsyncLocalStorage } from 'node:async_hooks';
 import PQueue, { type Options, type QueueAddOptions } from 'p-queue';
 import { afterPoll, real } from '../platform/clock.ts';
+import type { Condition } from '../platform/condition.ts';
 import { FairQueue } from './fair-queue.ts';
+import { TurnContext } from './turn-context.ts';
 
 // After this much handling, the mailbox lets the event loop turn, so that timers, signals and
 // cancellations get through a flood. Each message counts for a little, however quick it was.
@@ -16,6 +17,8 @@ export interface Turn {
   readonly isMail: boolean;
   startedAt: number;
   cycle?: string;
+  /** Set once it has been queued. Takes it out of the queue, and says whether it was still there. */
+  dequeue?: () => boolean;
   /** Never throws or rejects. Gives a promise only if it is not finished yet. */
   run(): Promise<unknown> | void;
 }
@@ -24,17 +27,20 @@ export interface Turn {
 export class Mailbox {
   /** The turns that have begun and have not finished. */
   readonly running: Turn[] = [];
+  readonly context = new TurnContext<Turn>();
   readonly #queue: PQueue;
+  readonly #progress: Condition;
   readonly #concurrency: number;
   #phase: 'shut' | 'open' | 'yielding' | 'halted' = 'shut';
-  #current: Turn | undefined;
   #entered = false;
-  #storage: AsyncLocalStorage<Turn> | undefined;
+  /** The count of turns that were added from within a turn, and are not queued yet. */
+  #arriving = 0;
   #spent = 0;
   /** How long the last turn held the event loop. */
   lastRunMs = 0;
 
-  constructor(concurrency: number) {
+  constructor(concurrency: number, progress: Condition) {
+    this.#progress = progress;
     this.#concurrency = concurrency;
     // The rest of p-queue's interface for a queue serves priorities, which a mailbox has no use for.
     const options = { concurrency, autoStart: false, queueClass: FairQueue } as unknown as Options<
@@ -42,7 +48,7 @@ export class Mailbox {
       QueueAddOptions
     >;
     this.#queue = new PQueue(options) as PQueue;
-    if (concurrency > 1) this.track();
+    if (concurrency > 1) this.context.track();
   }
 
   /** The count of turns that wait. */
@@ -50,9 +56,8 @@ export class Mailbox {
     return this.#queue.size;
   }
 
-  /** The turn on whose behalf the code is running. */
-  get current(): Turn | undefined {
-    return this.#storage ? this.#storage.getStore() : this.#current;
+  get isIdle(): boolean {
+    return this.#queue.size + this.running.length + this.#arriving === 0;
   }
 
   get isSaturated(): boolean {
@@ -64,10 +69,11 @@ export class Mailbox {
     if (this.#phase === 'halted') return;
     if (this.#entered) {
       // Added by the turn that is running, which p-queue may not know of.
-      return queueMicrotask(() => this.add(lane, turn));
+      this.#arriving++;
+      return queueMicrotask(() => (this.#arriving--, this.add(lane, turn)));
     }
     if (this.#phase !== 'open' || queue.size > 0 || queue.pending >= this.#concurrency) {
-      void queue.add(() => this.#run(turn), { lane } as QueueAddOptions);
+      void queue.add(() => this.#run(turn), { lane, holder: turn } as QueueAddOptions);
     } else {
       // A synchronous handler that meets an idle mailbox needs no queue, which saves it 2 µs.
       const unfinished = this.#run(turn);
@@ -93,40 +99,23 @@ export class Mailbox {
     this.#queue.clear();
   }
 
-  async idle(): Promise<void> {
-    do {
-      await this.#queue.onIdle();
-      // A turn that the last one has added is queued by now.
-      await Promise.resolve();
-    } while (this.#queue.size + this.#queue.pending > 0);
-  }
-
-  /**
-   * Keeps `current` right for code that runs beside a turn, as after `defer`. On Node 20 this slows
-   * every promise in the thread, so it waits until it is needed.
-   */
-  track(): void {
-    if (this.#storage) return;
-    this.#storage = new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)();
-    if (this.#current) this.#storage.enterWith(this.#current);
-  }
-
   #run(turn: Turn): Promise<unknown> | void {
     const startedAt = (turn.startedAt = real.now());
-    this.#current = turn;
     this.#entered = true;
-    const unfinished = this.#storage ? this.#storage.run(turn, () => turn.run()) : turn.run();
+    const unfinished = this.context.run(turn);
+    this.#progress.notify();
     this.#entered = false;
     if (!unfinished) return this.#finish(turn, startedAt);
     this.running.push(turn);
     return unfinished.then(() => {
       this.running.splice(this.running.indexOf(turn), 1);
       this.#finish(turn, startedAt);
+      this.#progress.notify();
     });
   }
 
   #finish(turn: Turn, startedAt: number): void {
-    if (this.#current === turn) this.#current = undefined;
+    this.context.finish(turn);
     this.lastRunMs = real.now() - startedAt;
     if (!turn.isMail) return;
     const before = this.#spent;

@@ -1,22 +1,21 @@
 import type { Endpoint } from '../bus/endpoint.ts';
 import { MessageRouter } from '../calls/message-router.ts';
+import { Dependants } from '../lifecycle/dependants.ts';
+import { Condition } from '../platform/condition.ts';
 import { limitOf } from '../platform/clock.ts';
 import type { Exit } from '../platform/exit.ts';
 import { Activities } from './activities.ts';
 import type { ContextSource } from './context.ts';
-import { requestOf } from './cycles.ts';
+import { requestOf } from './producer.ts';
 import { type HookLists, hookLists, type ServiceHooks } from './hooks.ts';
 import { Mailbox } from './mailbox.ts';
-import { Dependants, type ServiceWorker, type Starter } from './starter-types.ts';
+import type { ServiceWorker, Starter } from './starter-types.ts';
 import type { RequestContext } from './request.ts';
 import type { HostSettings } from './settings.ts';
 import { Triggers } from './triggers.ts';
 
-/** What a parts is handed by its host. */
-export type Provisions = Pick<
-  ContextSource,
-  'starter' | 'debug' | 'finish' | 'crash' | 'standingBy'
->;
+/** What the parts need of their host. */
+type Host = Pick<ContextSource, 'starter' | 'debug' | 'finish' | 'crash'>;
 
 /** The parts of one instance of a service, as its `ctx` and its dependants reach them. */
 export class ServiceParts implements ContextSource {
@@ -33,23 +32,23 @@ export class ServiceParts implements ContextSource {
   readonly adopt: (service: ServiceHooks) => void;
   readonly activities: Activities;
   readonly triggers: Triggers;
-  readonly dependants = new Dependants();
+  readonly dependants: Dependants;
+  readonly progress = new Condition();
   readonly workers = new Map<string, ServiceWorker>();
-  standingBy: boolean;
   readonly #signals: readonly NodeJS.Signals[];
 
-  constructor(endpoint: Endpoint, settings: HostSettings, provisions: Provisions) {
-    const { finish, crash } = provisions;
+  constructor(endpoint: Endpoint, settings: HostSettings, underStandby: boolean, host: Host) {
+    const { finish, crash } = host;
     this.endpoint = endpoint;
     this.timeout = settings.timeout;
     this.shutdownTimeout = limitOf(settings.shutdownTimeout);
-    this.starter = provisions.starter;
-    this.debug = provisions.debug;
+    this.starter = host.starter;
+    this.debug = host.debug;
     this.finish = finish;
     this.crash = crash;
-    this.standingBy = provisions.standingBy;
+    this.dependants = new Dependants(underStandby);
     this.#signals = settings.signals;
-    this.mailbox = new Mailbox(settings.concurrency);
+    this.mailbox = new Mailbox(settings.concurrency, this.progress);
     [this.hooks, this.adopt] = hookLists((signal) =>
       signal ? this.triggers.grab(signal) : void this.triggers.update(),
     );
@@ -72,13 +71,13 @@ export class ServiceParts implements ContextSource {
   }
 
   get request(): RequestContext | undefined {
-    return requestOf(this.mailbox.current);
+    return requestOf(this.mailbox.context.current);
   }
 
   requestSignals(): () => AbortSignal | undefined {
-    this.mailbox.track();
+    this.mailbox.context.track();
     return () => {
-      const request = requestOf(this.mailbox.current);
+      const request = requestOf(this.mailbox.context.current);
       return request?.number && request.phase !== 'answered' ? request.signal : undefined;
     };
   }

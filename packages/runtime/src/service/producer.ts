@@ -1,8 +1,12 @@
 import { STREAM_WINDOW } from '../bus/wire/entries.ts';
+import { real } from '../platform/clock.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { Mailbox, Turn } from './mailbox.ts';
 import type { Replies } from './replies.ts';
-import type { IncomingRequest } from './request.ts';
+import { IncomingRequest } from './request.ts';
+
+// A generator that ignores its signal may never wake, and must not be remembered for ever.
+const FORGET_AFTER_MS = 1000;
 
 type Source = Iterator<unknown> | AsyncIterator<unknown>;
 
@@ -12,18 +16,25 @@ export function iteratorOf(value: unknown): Source | undefined {
   return iterable[Symbol.asyncIterator]?.() ?? iterable[Symbol.iterator]?.();
 }
 
-/** The writing end of a stream. Each step of the generator is one turn of the mailbox. */
+/** The request that a turn serves. A hook has none. */
+export function requestOf(turn: Turn | undefined): IncomingRequest | undefined {
+  if (turn instanceof Producer) return turn.request;
+  return turn instanceof IncomingRequest ? turn : undefined;
+}
+
+/** The writing end of a stream. Each step of the generator is one turn of the mailbox, until `defer`. */
 export class Producer implements Turn {
   readonly isMail = true;
   readonly name: string;
   readonly request: IncomingRequest;
   startedAt = 0;
   readonly #source: Source;
-  readonly #schedule: () => void;
+  readonly #mailbox: Mailbox;
   readonly #replies: Replies;
   readonly #onEnd: () => void;
   #credit = STREAM_WINDOW;
-  #phase: 'idle' | 'scheduled' | 'ended' = 'idle';
+  #phase: 'idle' | 'scheduled' | 'stepping' | 'ended' = 'scheduled';
+  #closing: Promise<void> | undefined;
 
   constructor(
     request: IncomingRequest,
@@ -35,7 +46,7 @@ export class Producer implements Turn {
     this.name = request.name;
     this.request = request;
     this.#source = source;
-    this.#schedule = () => mailbox.add(request.guest, this);
+    this.#mailbox = mailbox;
     this.#replies = replies;
     this.#onEnd = onEnd;
   }
@@ -43,43 +54,57 @@ export class Producer implements Turn {
   /** Goes on, if there is anything to do: an item that is wanted, or the clean-up after a cancel. */
   pull(count = 0): void {
     this.#credit += count;
+    // An iterator that waits for an event, as that of `events.on` does, wakes only when it is closed.
+    if (this.#phase === 'stepping' && !this.#isWanted && !this.#closing) {
+      void this.#close();
+      if (this.request.isDeferred) real.setTimeout(() => this.abandon(), FORGET_AFTER_MS).unref();
+    }
     if (this.#phase !== 'idle' || (this.#credit <= 0 && this.#isWanted)) return;
     this.#phase = 'scheduled';
-    this.#schedule();
+    if (this.request.isDeferred) void this.#mailbox.context.run(this);
+    else this.#mailbox.add(this.request.session, this);
   }
 
-  async run(): Promise<void> {
+  run(): Promise<void> {
+    return new Promise((resolve) => {
+      this.request.endTurn = resolve;
+      void this.#step().then(resolve);
+      if (this.request.isDeferred) resolve();
+    });
+  }
+
+  /** Gives up on a step that does not return. */
+  abandon(): void {
+    this.request.endTurn?.();
+    this.#end();
+  }
+
+  async #step(): Promise<void> {
     const { request } = this;
-    let done = false;
     try {
       if (this.#isWanted) {
-        const step = await this.#source.next();
+        const next = this.#source.next();
+        if (isThenable(next)) this.#phase = 'stepping';
+        const step = await next;
         const value = isThenable(step.value) ? await step.value : step.value;
-        done = step.done === true;
-        if (done) this.#replies.result(request, value);
+        if (step.done) this.#replies.result(request, value);
         else if (this.#isWanted) this.#replies.item(request, value);
+        if (step.done) return (await this.#closing, this.#end());
       }
-      if (!done && !this.#isWanted) await this.close();
+      if (!this.#isWanted) return (await this.#close(), this.#end());
     } catch (error) {
-      done = true;
       this.#replies.failure(request, error);
+      return this.#end();
     }
-    if (done) this.#end();
-    if (this.#phase === 'ended') return;
     this.#phase = 'idle';
     this.pull(-1);
   }
 
   /** Runs the generator's `finally`. */
-  async close(): Promise<void> {
-    if (this.#phase === 'ended') return;
-    this.#end();
-    try {
-      await this.#source.return?.();
-      this.#replies.close(this.request);
-    } catch (error) {
-      this.#replies.failure(this.request, error);
-    }
+  #close(): Promise<void> {
+    return (this.#closing ??= (async () => void (await this.#source.return?.()))().catch((error) =>
+      this.#replies.failure(this.request, error),
+    ));
   }
 
   get #isWanted(): boolean {
@@ -87,7 +112,9 @@ export class Producer implements Turn {
   }
 
   #end(): void {
+    if (this.#phase === 'ended') return;
     this.#phase = 'ended';
     this.#onEnd();
+    this.#replies.close(this.request);
   }
 }

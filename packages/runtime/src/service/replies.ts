@@ -1,24 +1,63 @@
+import { IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { FAILURE, ITEM, RESULT } from '../bus/wire/entries.ts';
 import { failureOf, type Refusal } from '../bus/refusal.ts';
 import { PublicError } from '../codec/public-error.ts';
+import type { Sender } from '../bus/wire/frames.ts';
+import type { Condition } from '../platform/condition.ts';
 import { log, printable, warn } from '../platform/report.ts';
 import { OwedRequests } from './owed.ts';
 import type { IncomingRequest } from './request.ts';
 
 const INTERNAL: Refusal = { code: 'ERR_IPCM_REMOTE', why: 'Internal service error' };
 
-/** Answers requests, each once, and knows which are still owed an answer. */
+/** Finishes requests, each once: it answers a call, and acknowledges stored mail. */
 export class Replies {
   readonly owed = new OwedRequests();
   errors = 0;
-  onAnswered: (() => void) | undefined;
   readonly #endpoint: Endpoint;
   readonly #exposeErrors: boolean;
+  readonly #progress: Condition;
+  readonly #isTornDown: () => boolean;
+  /** The senders, by instance, of whom something is left in the store. */
+  readonly #leftBehind = new Set<string>();
+  /** Only counted, so that one which is never settled costs no memory. */
+  #deferredVolatileCasts = 0;
 
-  constructor(endpoint: Endpoint, exposeErrors: boolean) {
+  constructor(
+    endpoint: Endpoint,
+    exposeErrors: boolean,
+    progress: Condition,
+    isTornDown: () => boolean,
+  ) {
     this.#endpoint = endpoint;
     this.#exposeErrors = exposeErrors;
+    this.#progress = progress;
+    this.#isTornDown = isTornDown;
+  }
+
+  get areOwed(): boolean {
+    return this.owed.size + this.#deferredVolatileCasts > 0;
+  }
+
+  get unfinishedCasts(): number {
+    return this.#deferredVolatileCasts + this.owed.values().filter(({ number }) => !number).length;
+  }
+
+  /** A cast or message that has deferred is not finished until its reply is given, unheard as that is. */
+  expectLater(request: IncomingRequest): void {
+    if (request.stored) this.owed.add(request);
+    else this.#deferredVolatileCasts++;
+  }
+
+  leaveInStore(request: IncomingRequest): void {
+    this.#leftBehind.add(request.sender.instance);
+    request.stored?.release();
+    request.stored = undefined;
+  }
+
+  hasLeftMailOf({ instance }: Sender): boolean {
+    return this.#leftBehind.has(instance);
   }
 
   result(request: IncomingRequest, value: unknown): void {
@@ -36,6 +75,11 @@ export class Replies {
     const reason = request.cancellation?.reason;
     if (reason && (thrown === reason || (thrown as Error | undefined)?.cause === reason))
       return this.close(request);
+    // What it waited for was taken away by the ending, so it has not finished by itself.
+    if (request.stored && !request.number && thrown instanceof IpcmError && this.#isTornDown()) {
+      this.leaveInStore(request);
+      return this.close(request);
+    }
     this.errors++;
     const passes =
       isAwaited(request) &&
@@ -43,8 +87,8 @@ export class Replies {
       (this.#exposeErrors || thrown instanceof PublicError);
     if (passes) {
       const { sender, number } = request;
-      this.#endpoint
-        .outbox(sender.at)
+      this.#endpoint.outboxes
+        .to(sender.at)
         .add(sender.instance, FAILURE, this.#endpoint.bus.codec.encodeThrown(thrown), `,${number}`);
     } else {
       log(
@@ -59,7 +103,12 @@ export class Replies {
   refuse(request: IncomingRequest, { code, why }: Refusal): void {
     if (request.phase === 'answered') return;
     if (isAwaited(request))
-      this.#endpoint.notify(request.sender, { type: 'refused', id: request.number, code, why });
+      this.#endpoint.outboxes.notify(request.sender, {
+        type: 'refused',
+        id: request.number,
+        code,
+        why,
+      });
     else if (!request.cancellation)
       warn(
         `A message from ${printable(request.from)} to ${this.#labelOf(request)} was dropped: ${why}`,
@@ -69,15 +118,19 @@ export class Replies {
 
   /** Ends a request with nothing more to say. */
   close(request: IncomingRequest): void {
+    if (request.phase === 'answered') return;
     request.phase = 'answered';
-    if (this.owed.delete(request)) this.onAnswered?.();
+    if (!this.owed.delete(request) && request.isDeferred && !request.number)
+      this.#deferredVolatileCasts--;
+    request.stored?.acknowledge();
+    this.#progress.notify();
   }
 
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
     const { sender, number } = request;
     try {
       const payload = this.#endpoint.bus.codec.encode(value, kind === ITEM ? 'item' : 'result');
-      this.#endpoint.outbox(sender.at).add(sender.instance, kind, payload, `,${number}`);
+      this.#endpoint.outboxes.to(sender.at).add(sender.instance, kind, payload, `,${number}`);
     } catch (error) {
       this.errors++;
       this.refuse(request, failureOf(error));

@@ -1,5 +1,5 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { CALL, type Work } from '../bus/wire/entries.ts';
+import { CALL, originOf, type Work } from '../bus/wire/entries.ts';
 import type { Sender } from '../bus/wire/frames.ts';
 import type { InboundSession } from '../bus/sessions/inbound-sessions.ts';
 import type { StoredMessage } from '../bus/stored/mail-reader.ts';
@@ -17,11 +17,14 @@ export interface RequestContext {
   readonly from: string;
   /** The same as in the caller's error, and in the log. */
   readonly id: string;
-  /** 1, unless a durable bus is delivering it again after a crash. */
+  /** 1, unless a durable bus is delivering it again. */
   readonly attempt: number;
   /** Aborts when the caller gives up. */
   readonly signal: AbortSignal;
-  /** Frees the mailbox. The handler's result is then ignored, and the reply is given through this. */
+  /**
+   * Frees the mailbox. The handler's result is then ignored, and the reply is given through this; until
+   * then a cast is not finished. In a generator, it frees the mailbox for the rest of the stream.
+   */
   defer<T = unknown>(): DeferredReply<T>;
 }
 
@@ -38,16 +41,20 @@ export class IncomingRequest implements RequestContext, Turn {
   readonly name: string;
   readonly entry: Work;
   readonly sender: Sender;
-  readonly guest: InboundSession | undefined;
-  readonly ticket: StoredMessage | undefined;
+  readonly session: InboundSession | undefined;
+  /** Unset again if it is left in the store for the next holder. */
+  stored: StoredMessage | undefined;
+  readonly attempt: number;
   /** The caller's number for it, or 0 if it wants no reply. */
   readonly number: number;
   readonly #host: RequestHost;
   startedAt = 0;
   deadline = Infinity;
-  phase: 'queued' | 'running' | 'deferred' | 'streaming' | 'answered' = 'queued';
+  phase: 'queued' | 'running' | 'streaming' | 'answered' = 'queued';
+  isDeferred = false;
+  dequeue: (() => boolean) | undefined = undefined;
   /** Ends its turn early. Set while an async handler runs. */
-  free: (() => void) | undefined = undefined;
+  endTurn: (() => void) | undefined = undefined;
   cancellation: { reason: unknown } | undefined = undefined;
   /** Its place among the `OwedRequests`. */
   owed: 'listed' | 'indexed' | undefined = undefined;
@@ -62,28 +69,25 @@ export class IncomingRequest implements RequestContext, Turn {
     name: string,
     entry: Work,
     sender: Sender,
-    guest: InboundSession | undefined,
-    ticket: StoredMessage | undefined,
+    session: InboundSession | undefined,
+    stored: StoredMessage | undefined,
   ) {
     this.#host = host;
     this.name = name;
     this.entry = entry;
     this.sender = sender;
-    this.guest = guest;
-    this.ticket = ticket;
+    this.session = session;
+    this.stored = stored;
+    this.attempt = stored ? stored.attempt + (originOf(entry)?.attempts ?? 0) : 1;
     this.number = entry[0] >= CALL ? (entry[6] as number) : 0;
   }
 
   get from(): string {
-    return this.sender.name;
+    return originOf(this.entry)?.from ?? this.sender.name;
   }
 
   get id(): string {
     return (this.#id ??= `${this.sender.instance}-${this.number || `cast${++casts}`}`);
-  }
-
-  get attempt(): number {
-    return this.ticket?.attempt ?? 1;
   }
 
   // Made on first use: most handlers never look, and a controller costs more than a call.

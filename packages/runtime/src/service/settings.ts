@@ -1,5 +1,8 @@
 import type { BusOrInfo } from '../bus/api/connect.ts';
 import type { BusChoice } from '../bus/api/spawn-bus.ts';
+import type { EndLimits } from '../lifecycle/ending.ts';
+import { limitOf } from '../platform/clock.ts';
+import type { ExitReason } from '../platform/exit.ts';
 
 /** Where a service runs: in a child process, a worker thread, or the caller's own thread. */
 export type Placement = 'process' | 'thread' | 'inline';
@@ -120,3 +123,16 @@ export type HostSettings = Required<
     | 'maxMemory'
   >
 >;
+
+export function wantsRestart(restart: Restart, reason: ExitReason): boolean {
+  if (restart === 'permanent') return reason !== 'stopped' && reason !== 'killed';
+  return restart === 'transient' && reason === 'crashed';
+}
+
+export function endLimitsOf(
+  settings: Pick<HostSettings, 'timeout' | 'shutdownTimeout'>,
+): EndLimits {
+  const shutdownTimeout = limitOf(settings.shutdownTimeout);
+  const longestCall = limitOf(settings.timeout) === Infinity ? 30_000 : settings.timeout;
+  return { shutdownTimeout, reloadTimeout: shutdownTimeout + longestCall };
+}

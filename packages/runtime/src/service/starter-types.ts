@@ -3,7 +3,7 @@ import type { Endpoint } from '../bus/endpoint.ts';
 import type { Handle } from '../calls/handle.ts';
 import type { Calls, CallSettings, UnknownService } from '../calls/types.ts';
 import type { Exit } from '../platform/exit.ts';
-import { log } from '../platform/report.ts';
+import type { Dependants } from '../lifecycle/dependants.ts';
 import type { Restart, RestartLimits } from './settings.ts';
 
 /** The options of `ctx.worker`. */
@@ -59,21 +59,11 @@ export interface PoolOptions {
   stricterFIFO?: boolean;
 }
 
-/** Something that a service has started, and that ends with it. */
-export interface Dependant {
-  stop(): Promise<unknown>;
-  kill(): Promise<unknown>;
-  /** Takes up its name, if it was started while its parent was standing by. */
-  promote?(): Promise<void>;
-}
-
 /** A service, as what it starts sees it. */
 export interface Parent {
   readonly endpoint: Endpoint;
   readonly dependants: Dependants;
   readonly workers: Map<string, ServiceWorker>;
-  /** During a reload, its predecessor still holds its name and those of its nested services. */
-  readonly standingBy: boolean;
   readonly shutdownTimeout: number;
   /** Gives a way to get the signal of the request on whose behalf the code is running. */
   requestSignals(): () => AbortSignal | undefined;
@@ -98,32 +88,4 @@ export interface Starter {
     args: readonly string[],
     options: SpawnOptions,
   ): ChildProcess;
-}
-
-/** All that one service has started, in order. */
-export class Dependants {
-  readonly #all = new Set<Dependant>();
-  /** Once set, nothing more may be started. */
-  closed = false;
-
-  /** Gives the function that takes it off the list. */
-  add(dependant: Dependant): () => void {
-    this.#all.add(dependant);
-    return () => void this.#all.delete(dependant);
-  }
-
-  async promote(): Promise<void> {
-    for (const dependant of this.#all) await dependant.promote?.();
-  }
-
-  async stop(): Promise<void> {
-    this.closed = true;
-    for (const dependant of [...this.#all].reverse())
-      await dependant.stop().catch((error) => log('An orderly stop failed.', error));
-  }
-
-  async kill(): Promise<void> {
-    this.closed = true;
-    await Promise.allSettled([...this.#all].map((dependant) => dependant.kill()));
-  }
 }

@@ -1,8 +1,9 @@
 import type { Vitals } from '../bus/control/inspection.ts';
 import { afterPoll, real } from '../platform/clock.ts';
 import { isMainThread } from '../platform/thread.ts';
-import type { Reception } from './reception.ts';
+import { requestOf } from './producer.ts';
 import type { Placement } from './settings.ts';
+import type { ServiceWork } from './work.ts';
 
 /** Only a process has a resident size of its own. */
 export function memoryOf(runIn: Placement): number {
@@ -11,13 +12,19 @@ export function memoryOf(runIn: Placement): number {
   return heapUsed + external;
 }
 
-export async function vitalsOf(reception: Reception, state: Vitals['state']): Promise<Vitals> {
-  const { endpoint, mailbox, cycles, dispatcher, replies } = reception;
+export async function vitalsOf(work: ServiceWork, state: Vitals['state']): Promise<Vitals> {
+  const { waits, dispatcher } = work;
+  const { endpoint, mailbox, replies } = work.context;
   const { runIn, startedAt } = endpoint.peer.service!;
   const asked = real.now();
   await new Promise<void>(afterPoll);
   const now = real.now();
   const running = [...mailbox.running];
+  const deferred = new Map<string, { name: string; isStream: boolean; count: number }>();
+  for (const { name, phase, isDeferred } of replies.owed.values()) {
+    const count = (deferred.get(name)?.count ?? 0) + 1;
+    if (isDeferred) deferred.set(name, { name, isStream: phase === 'streaming', count });
+  }
   return {
     state,
     uptime: Date.now() - startedAt,
@@ -29,8 +36,10 @@ export async function vitalsOf(reception: Reception, state: Vitals['state']): Pr
     running: running.map((turn) => ({
       name: turn.name,
       elapsed: now - turn.startedAt,
-      waitingFor: [...new Set(cycles.callsOf(turn).map((call) => call.label))],
+      waitingFor: [...new Set(waits.callsOf(turn).map((call) => call.label))],
+      isStream: requestOf(turn)?.phase === 'streaming' || undefined,
     })),
+    deferred: [...deferred.values()],
     cycle: running.find((turn) => turn.cycle)?.cycle,
   };
 }

@@ -3,16 +3,19 @@ import { Commands } from '../bus/control/commands.ts';
 import type { Verb } from '../bus/wire/entries.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import { errorOf, failureOf, goneBy, STOPPING } from '../bus/refusal.ts';
+import { isServing } from '../bus/sessions/members.ts';
 import type { Route } from '../bus/sessions/route.ts';
 import { HANDLE_CLOSED } from '../calls/attach.ts';
 import { HandleState } from '../calls/handle-state.ts';
 import { Handle, type Lifecycle } from '../calls/handle.ts';
 import type { Encoded } from '../codec/codec.ts';
+import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
 import { inlineLauncher } from '../placement/inline.ts';
 import { freeze } from '../placement/orders.ts';
 import { launchProcess } from '../placement/process.ts';
 import { launchThread } from '../placement/thread.ts';
 import type { Launch } from '../placement/runner.ts';
+import { clock } from '../platform/clock.ts';
 import { coalesced } from '../platform/deferred.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -23,6 +26,7 @@ import type { RestartLimits } from '../service/settings.ts';
 import type { ServiceConfig } from './service-config.ts';
 import type { BusAccess } from './bus-access.ts';
 import { type ReplicaSet, Replica } from './replica.ts';
+import { RetiredMail } from './retired-mail.ts';
 
 // An instance that has said that it is ready greets at once, unless a timer of its own has blocked it.
 const GREETING_MS = 1000;
@@ -39,13 +43,15 @@ export class Deployment implements ReplicaSet, Lifecycle {
   readonly handle: Handle;
   /** The same as `exited`, without counting as a look at it. */
   readonly finished: Promise<Exit>;
-  standingBy: boolean;
+  readonly kept: boolean;
+  underStandby: boolean;
   /** Set once it has been told to stop, or killed. */
   dismissed = false;
   readonly #state: HandleState;
   readonly #hold = new Hold();
   readonly #undo: (() => void)[];
-  #phase: 'live' | 'over' = 'live';
+  readonly #retiredMail: RetiredMail | undefined;
+  #phase: 'new' | 'live' | 'over' = 'new';
   #observed = false;
   /** The instance that the route knows of without a lookup. */
   #introduced: string | undefined;
@@ -69,26 +75,23 @@ export class Deployment implements ReplicaSet, Lifecycle {
     this.config = config;
     this.access = access;
     this.limits = limits;
-    this.standingBy = parent?.standingBy === true && config.isNamed;
+    this.kept = bus.capabilities.durable && (config.isNamed || host.restart !== 'temporary');
+    this.underStandby = parent?.dependants.standBy === true;
     this.launch = {
       process: launchProcess,
       thread: launchThread,
       inline: inlineLauncher(bus, starter, Class),
     }[host.runIn];
     // Within a service, calls and plain messages to one name share a route, and so an order.
-    this.route = parent ? endpoint.routeTo(name) : endpoint.newRoute(name);
+    this.route = parent ? endpoint.routes.to(name) : endpoint.routes.open(name);
     this.route.users++;
     this.#state = new HandleState(endpoint, this.route);
     this.replicas = Array.from({ length: config.replicas }, (_, slot) => new Replica(this, slot));
     this.handle = new Handle(this.#state, this, host.timeout);
-    const owner = {
-      name,
-      obey: (verb: Verb) =>
-        verb === 'reload' ? this.reload() : void (verb === 'kill' ? this.kill() : this.stop()),
-    };
-    const { owners } = Commands.of(endpoint);
-    owners.add(owner);
-    this.#undo = [() => owners.delete(owner), this.#state.stopMessages];
+    const obey = (verb: Verb): unknown =>
+      verb === 'reload' ? this.reload() : void (verb === 'kill' ? this.kill() : this.stop());
+    this.#undo = [Commands.of(endpoint).take(name, obey), this.#state.stopMessages];
+    if (this.kept) this.#retiredMail = this.#watchRetiredMail();
     if (instance.detached && bus.ownership) this.#undo.push(bus.ownership.retain());
     this.keepAlive(!parent && !instance.detached);
     this.finished = Promise.all(this.replicas.map((replica) => replica.finished)).then(() =>
@@ -114,9 +117,42 @@ export class Deployment implements ReplicaSet, Lifecycle {
     return this.replicas[0]!.instance?.pid;
   }
 
+  /** A name that we made up is held by no other instance, so it is taken at once. */
+  get standsBy(): boolean {
+    return this.underStandby && this.config.isNamed;
+  }
+
+  // A key must have its one replica, and its old mail must be there, before the name can be reached.
+  beforeStart(): Promise<void> | undefined {
+    if (this.#phase !== 'new') return undefined;
+    this.#phase = 'live';
+    const { name, group, isNamed } = this.config;
+    if (this.standsBy || group === 'open' || !(group || (this.kept && isNamed))) return undefined;
+    const prepare = async (): Promise<void> => {
+      const peers = await this.access.endpoint.roster.find(name);
+      const hasRetired = peers.some(({ slot }) => slot >= this.replicas.length);
+      if (peers.some((peer) => peer.active) || !(group || hasRetired)) return;
+      await Promise.all(this.replicas.map((replica) => replica.reserve()));
+      if (hasRetired && this.replicas.every(({ slot }) => peers.some((peer) => peer.slot === slot)))
+        await this.#retiredMail?.forward();
+    };
+    // The instance is about to meet the same trouble with the bus, and says what it is.
+    return prepare().catch(() => {});
+  }
+
+  // What was sent before a stop is owed an answer, also if it is still waiting here for credit.
+  beforeEnd({ abrupt, successor, deadline }: Ending): Promise<void> | undefined {
+    const { route } = this;
+    if (abrupt || successor !== 'none') return undefined;
+    if (!this.access.parent) route.refuseMore(STOPPING);
+    const isSent = (): boolean =>
+      route.isClear || route.members.sessions.every(({ phase }) => phase === 'closing');
+    return isSent() ? undefined : this.#state.until(isSent, (deadline - clock.now()) / 2);
+  }
+
   introduce(peer: KnownPeer): void {
     const { members } = this.route;
-    if (members.lookups > 0 || this.config.group || this.standingBy) return;
+    if (members.lookups > 0 || this.config.group || this.standsBy) return;
     this.#introduced = peer.instance;
     members.introduce(peer);
   }
@@ -127,20 +163,20 @@ export class Deployment implements ReplicaSet, Lifecycle {
       ({ instance, retired }) => (!retired && instance?.peer) || [],
     );
     this.route.hasToldOfDeath = false;
-    members.standIns = this.standingBy ? peers : undefined;
+    members.standIns = this.standsBy ? peers : undefined;
     if (peers.length !== 1 || peers[0]!.instance !== this.#introduced)
       await holding(members.refresh());
     await this.#state.until(
       () =>
         members.sessions.every(
           ({ phase, ready, peer }) =>
-            phase === 'leaving' ||
-            phase === 'stopping' ||
+            phase === 'closing' ||
             ready ||
             !peers.some(({ instance }) => instance === peer.instance),
         ),
       GREETING_MS,
     );
+    if (!this.standsBy) void this.#retiredMail?.forward();
   }
 
   restarted(previous: Exit, restarts: number): void {
@@ -149,26 +185,27 @@ export class Deployment implements ReplicaSet, Lifecycle {
     this.#state.emit('restart', { ...previous, restarts });
   }
 
-  async promote(): Promise<void> {
-    if (!this.standingBy) return;
-    for (const replica of this.replicas) await replica.promote();
-    this.standingBy = false;
-    for (const replica of this.replicas) await replica.settleIn();
+  /** Has callers wait for the names of these replicas, and of all below them, and gives them all. */
+  async prepare(): Promise<KnownPeer[]> {
+    if (this.standsBy) await Promise.all(this.replicas.map((replica) => replica.reserve()));
+    // One that has died meanwhile is its supervisor's business.
+    const prepared = this.replicas.map(({ instance }) => instance?.prepare().catch(() => []) ?? []);
+    return (await Promise.all(prepared)).flat();
   }
 
-  async stop(): Promise<void> {
-    const { route } = this;
-    // What was sent before the stop is owed an answer, also if it is still waiting here for credit.
-    if (!this.access.parent && !route.refusal) route.refuseMore(STOPPING);
-    const isSent = (): boolean =>
-      route.isClear ||
-      !route.members.sessions.some(({ phase }) => phase === 'open' || phase === 'greeting');
-    if (!isSent()) await this.#state.until(isSent, this.config.instance.shutdownTimeout);
-    await this.#dismiss('stop');
+  async promote(): Promise<void> {
+    if (!this.underStandby) return;
+    this.underStandby = false;
+    await Promise.allSettled(this.replicas.map(({ instance }) => instance?.promote()));
+    for (const replica of this.replicas) await replica.onNamed();
+  }
+
+  stop(): Promise<void> {
+    return this.#dismiss(stopped());
   }
 
   kill(): Promise<void> {
-    return this.#dismiss('kill');
+    return this.#dismiss(killed());
   }
 
   readonly reload = coalesced(async () => {
@@ -181,6 +218,8 @@ export class Deployment implements ReplicaSet, Lifecycle {
     }
     if (this.replicas.every(({ retired }) => retired))
       throw errorOf(`The reload of ${instance.label}`, this.route.refusal ?? STOPPING);
+    // It has only just loaded its code, and the name is not its to hand over yet.
+    if (this.underStandby) return;
     for (const replica of this.replicas) await holding(replica.reload());
   });
 
@@ -197,23 +236,39 @@ export class Deployment implements ReplicaSet, Lifecycle {
   }
 
   keepAlive(held: boolean): void {
-    this.#hold.set(held && this.#phase === 'live');
+    this.#hold.set(held && this.#phase !== 'over');
   }
 
-  /** What the end of the program means for it: a detached service is left to itself. */
-  async leave(): Promise<void> {
-    if (!this.config.instance.detached || this.#phase === 'over') return this.stop();
+  /** A detached service is left to itself. */
+  async endWithStarter(ending: Ending): Promise<void> {
+    if (!this.config.instance.detached || this.#phase === 'over') return this.#dismiss(ending);
     await this.close();
+    await this.#retiredMail?.close();
     this.#phase = 'over';
     await Promise.all(this.replicas.map((replica) => replica.letGo()));
     await this.access.release(true);
   }
 
-  async #dismiss(how: 'stop' | 'kill'): Promise<void> {
+  async #dismiss(ending: Ending): Promise<void> {
     this.dismissed = true;
     await holding(
-      Promise.all([...this.replicas.map((replica) => replica.dismiss(how)), this.finished]),
+      Promise.all([...this.replicas.map((replica) => replica.dismiss(ending)), this.finished]),
     );
+  }
+
+  #watchRetiredMail(): RetiredMail {
+    const { members } = this.route;
+    const mail = new RetiredMail(this.access.endpoint, this.config.name, (slot) => {
+      const readers = this.replicas.filter(({ retired }) => !retired);
+      if (readers.every(({ instance }) => instance?.ending)) return undefined;
+      return readers.some((replica) => replica.slot === slot);
+    });
+    const look = (): unknown =>
+      members.list.some((member) => member.peer?.active === false && !isServing(member)) &&
+      members.list.some(isServing) &&
+      mail.forward();
+    if (this.config.group) this.#undo.push(members.onChange(look));
+    return mail;
   }
 
   async #conclude(): Promise<Exit> {
@@ -221,6 +276,8 @@ export class Deployment implements ReplicaSet, Lifecycle {
     const exit = exits.find(({ reason }) => reason === 'crashed') ?? exits[0]!;
     const { route, access } = this;
     this.#phase = 'over';
+    await this.#retiredMail?.close();
+    if (!this.config.isNamed) await this.#retiredMail?.removeAll().catch(() => {});
     route.users--;
     route.members.standIns = undefined;
     if (access.parent) await route.members.refresh();

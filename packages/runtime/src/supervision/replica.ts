@@ -1,8 +1,9 @@
-import { Connection, LEAVING_PATIENCE_MS } from '../bus/connection.ts';
-import { addressOf, privateAddressOf } from '../bus/names/addresses.ts';
+import { LEAVING_PATIENCE_MS } from '../bus/connection.ts';
+import { privateAddressOf } from '../bus/names/addresses.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
-import { reserve, unreserve } from '../bus/names/reservations.ts';
 import type { Encoded } from '../codec/codec.ts';
+import { type Ending, within } from '../lifecycle/ending.ts';
+import { ReloadableRun, type Run } from '../lifecycle/reloadable-run.ts';
 import { Instance } from '../placement/instance.ts';
 import type { Launch } from '../placement/runner.ts';
 import { settlesWithin } from '../platform/clock.ts';
@@ -11,11 +12,11 @@ import { diagnostics } from '../platform/diagnostics.ts';
 import { describeExit, type Exit, exitOf } from '../platform/exit.ts';
 import { uniqueId } from '../platform/identity.ts';
 import { printable } from '../platform/report.ts';
+import type { HostPlan } from '../service/host.ts';
 import type { Restart, RestartLimits } from '../service/settings.ts';
-import type { ServiceConfig } from './service-config.ts';
 import type { BusAccess } from './bus-access.ts';
-import { type Placed, ReloadableRun } from './reloadable-run.ts';
-import type { Supervised, Run } from './supervision.ts';
+import type { ServiceConfig } from './service-config.ts';
+import type { Supervised } from './supervision.ts';
 
 /** What the replicas of one service share. */
 export interface ReplicaSet {
@@ -24,8 +25,15 @@ export interface ReplicaSet {
   readonly launch: Launch;
   readonly args: Encoded;
   readonly limits: RestartLimits;
-  /** Whether the service that owns them is standing by, so that they must too. */
-  readonly standingBy: boolean;
+  /** Whether their mailboxes are kept in the store while nobody holds them. */
+  readonly kept: boolean;
+  /** Whether a service above them stands by, and whether they must therefore do so too. */
+  readonly underStandby: boolean;
+  readonly standsBy: boolean;
+  /** What has to be done before the first replica starts, if anything. */
+  beforeStart(): Promise<void> | undefined;
+  /** Resolves once what was sent before an ending has left, if any of it still waits. */
+  beforeEnd(ending: Ending): Promise<void> | undefined;
   /** Lets the route greet a first instance while that is still starting. */
   introduce(peer: KnownPeer): void;
   /** Resolves once the route knows of an instance that has just come up. */
@@ -36,82 +44,77 @@ export interface ReplicaSet {
 /** One slot of a service's name, which one instance after another fills. */
 export class Replica implements Supervised {
   readonly label: string;
+  readonly names: string[];
   readonly restart: Restart;
   readonly limits: RestartLimits;
   readonly replicaSet: ReplicaSet;
   retired = false;
   lastExit = exitOf('stopped');
+  readonly #index: number;
   readonly #finished = deferred();
-  readonly #kept: boolean;
   #slot: number;
   #reserved: number | undefined;
   #launches = 0;
-  #run: ReloadableRun | undefined;
+  #run: ReloadableRun<Instance> | undefined;
   #retiring: Promise<void> | undefined;
 
-  constructor(replicaSet: ReplicaSet, slot: number) {
-    const { name, replicas, host, isNamed } = replicaSet.config;
-    this.label = replicas > 1 ? `${printable(name)} (replica ${slot})` : printable(name);
+  constructor(replicaSet: ReplicaSet, index: number) {
+    const { name, replicas, host } = replicaSet.config;
+    this.label = replicas > 1 ? `${printable(name)} (replica ${index})` : printable(name);
+    this.names = [name];
     this.restart = host.restart;
     this.limits = replicaSet.limits;
     this.replicaSet = replicaSet;
-    this.#slot = slot;
-    this.#kept =
-      replicaSet.access.endpoint.bus.capabilities.durable &&
-      (isNamed || host.restart !== 'temporary');
+    this.#slot = this.#index = index;
   }
 
   get finished(): Promise<void> {
     return this.#finished.promise;
   }
 
-  get instance(): Instance | undefined {
-    return this.#run?.current.instance;
+  get slot(): number {
+    return this.#slot;
   }
 
-  launch(): Run {
-    const lastFailure =
-      this.lastExit.reason === 'crashed'
-        ? `The service ${describeExit(this.lastExit)}.`
-        : undefined;
+  get instance(): Instance | undefined {
+    return this.#run?.current;
+  }
+
+  launch(down?: readonly string[]): Run {
     const previous = this.lastExit;
+    const lastFailure =
+      previous.reason === 'crashed' ? `The service ${describeExit(previous)}.` : undefined;
     const restarts = this.#launches++;
-    const run = new ReloadableRun(this.#place(this.replicaSet.standingBy, lastFailure), () =>
-      this.settleIn(),
+    const { replicaSet } = this;
+    const first = this.#launchInstance(
+      { standBy: replicaSet.standsBy, down, lastFailure },
+      replicaSet.beforeStart(),
     );
+    const run = (this.#run = new ReloadableRun(first, () => this.onNamed()));
     if (restarts > 0)
       run.started.then(
-        () => this.retired || this.replicaSet.restarted(previous, restarts),
+        () => this.retired || replicaSet.restarted(previous, restarts),
         () => {},
       );
     void run.exited.then((exit) => (this.lastExit = exit));
-    return (this.#run = run);
+    return { started: run.started, exited: run.exited, end: (ending) => this.#end(run, ending) };
   }
 
   /** One that is between two instances needs no reload: the next loads the code anew. */
   async reload(): Promise<void> {
     if (this.retired || !this.#run) return;
-    const { host, instance } = this.replicaSet.config;
-    // A call may take as long as its timeout, and must not fail because of a reload.
-    const limit =
-      instance.shutdownTimeout +
-      (host.timeout > 0 && host.timeout < Infinity ? host.timeout : 30_000);
-    await this.#reserve(this.#slot);
+    await this.reserve();
     try {
-      await this.#run.replace(() => this.#place(true), limit);
+      await this.#run.replace(() => this.#launchInstance({ standBy: true }));
     } finally {
       if (this.restart === 'temporary' || this.retired) await this.#reserve(undefined);
     }
   }
 
-  async promote(): Promise<void> {
-    if (!this.retired) await this.instance?.promote();
-  }
-
   /** Ends it for good, whatever its supervisor thinks. */
-  async dismiss(how: 'stop' | 'kill'): Promise<void> {
+  async dismiss(ending: Ending): Promise<void> {
     this.retired = true;
-    await (how === 'stop' ? this.#run?.stop(true) : this.#run?.kill());
+    if (this.#run) await this.#end(this.#run, ending);
     await this.retire();
   }
 
@@ -127,90 +130,92 @@ export class Replica implements Supervised {
     await this.#reserve(undefined);
   }
 
-  async #retire(): Promise<void> {
-    const { config, access } = this.replicaSet;
-    const { bus, peer } = access.endpoint;
-    await this.#run?.exited;
-    await this.#reserve(undefined);
-    if (this.#kept && !config.isNamed && this.#run) {
-      // Nobody will ever ask for a name that we made up, so its mailbox goes.
-      const mailbox = new Connection(bus, addressOf(config.name, this.#slot));
-      await mailbox.open({ ...peer, hidden: true }, false).then(
-        () => mailbox.close(0),
-        () => {},
-      );
-    }
-    this.#finished.resolve();
+  /** Has callers wait for its slot, until `onNamed` finds that they need not. */
+  async reserve(): Promise<void> {
+    if (!this.retired) await this.#reserve(this.#slot);
   }
 
   /** Follows an instance's taking up of the name. */
-  async settleIn(): Promise<void> {
+  async onNamed(): Promise<void> {
     this.#slot = this.instance?.peer?.slot ?? this.#slot;
-    if (this.restart !== 'temporary' && !this.replicaSet.standingBy && !this.retired)
-      await this.#reserve(this.#slot);
+    if (!this.replicaSet.standsBy && !this.retired)
+      await this.#reserve(this.restart === 'temporary' ? undefined : this.#slot);
     await this.replicaSet.announce();
+  }
+
+  async #end(run: Run, ending: Ending): Promise<void> {
+    const bounded = within(ending, this.replicaSet.config.instance);
+    const sent = this.replicaSet.beforeEnd(bounded);
+    if (sent) await sent;
+    await run.end(bounded);
+  }
+
+  async #retire(): Promise<void> {
+    await this.#run?.exited;
+    await this.#reserve(undefined);
+    this.#finished.resolve();
   }
 
   async #reserve(slot: number | undefined): Promise<void> {
     const { config, access } = this.replicaSet;
+    const { reservations } = access.endpoint;
     const before = this.#reserved;
     if (before === slot) return;
     this.#reserved = slot;
     // Without a reservation, callers fail during a restart instead of waiting. That is all that is lost.
     const noted = Promise.allSettled([
-      slot !== undefined && reserve(access.endpoint, config.name, slot),
-      before !== undefined && unreserve(access.endpoint, config.name, before),
+      slot !== undefined && reservations.add(config.name, slot),
+      before !== undefined && reservations.remove(config.name, before),
     ]);
     await settlesWithin(noted, slot === undefined ? LEAVING_PATIENCE_MS : Infinity);
   }
 
-  #place(standBy: boolean, lastFailure?: string): Placed {
-    const { config, access, launch, args } = this.replicaSet;
+  #launchInstance(
+    how: Pick<HostPlan, 'standBy' | 'down' | 'lastFailure'>,
+    after?: Promise<void>,
+  ): Instance {
+    const { replicaSet } = this;
+    const { config, access, launch, args, kept } = replicaSet;
     const { name, className, location, group, host: settings } = config;
     const { endpoint, parent } = access;
-    const { instance: owner, at } = endpoint.contact;
-    const facts = {
-      className,
-      runIn: settings.runIn,
-      owner: { instance: owner, at },
-      parent: parent?.endpoint.name,
-      group,
-      restarts: this.#launches - 1,
-      startedAt: Date.now(),
-    };
-    const plan = {
+    const plan: HostPlan = {
+      ...how,
       name,
       instance: uniqueId(),
       slot: this.#slot,
-      kept: this.#kept,
-      standBy,
-      facts,
+      kept,
+      underStandby: how.standBy || replicaSet.underStandby,
       settings,
-      lastFailure,
+      facts: {
+        className,
+        runIn: settings.runIn,
+        owner: { instance: endpoint.contact.instance, at: endpoint.contact.at },
+        parent: parent?.endpoint.name,
+        group,
+        replica: this.#index || undefined,
+        restarts: this.#launches - 1,
+        startedAt: Date.now(),
+      },
     };
-    const instance = new Instance(
-      launch,
-      { kind: 'service', location, args, pass: endpoint.bus.pass(), plan },
-      config.instance,
-    );
-    instance.onJoined = (peer) => this.replicaSet.introduce(peer);
-    instance.onUnsent = (frame) => endpoint.salvage(frame);
-    const follow = async (): Promise<Exit> => {
+    const job = { kind: 'service', location, args, pass: endpoint.bus.pass(), plan } as const;
+    const follow = async (instance: Instance, closed: Promise<Exit>): Promise<void> => {
       const isUp = await instance.started.then(
         () => true,
         () => false,
       );
       const about = { name, replica: plan.slot, runIn: settings.runIn, pid: instance.pid };
       if (isUp && diagnostics.start.hasSubscribers) diagnostics.start.publish(about);
-      await endpoint.roster.follow(
-        instance.peer ?? { instance: plan.instance, at: privateAddressOf(plan.instance) },
-        instance.exited,
-      );
-      const exit = await instance.exited;
+      const contact = instance.peer ?? { ...plan, at: privateAddressOf(plan.instance) };
+      await endpoint.roster.follow(contact, closed);
+      const exit = await closed;
       if (isUp && diagnostics.exit.hasSubscribers) diagnostics.exit.publish({ ...about, exit });
       if (isUp) parent?.childEnded(instance.pid, exit);
-      return exit;
     };
-    return { instance, departed: follow() };
+    return new Instance(launch, job, config.instance, {
+      joined: (peer) => replicaSet.introduce(peer),
+      unsent: (frame) => endpoint.receiver.salvage(frame),
+      follow,
+      after,
+    });
   }
 }

@@ -1,7 +1,6 @@
 import { clock, limitOf } from '../platform/clock.ts';
-import type { Exit } from '../platform/exit.ts';
 import { badOption, is } from '../platform/options.ts';
-import type { Restart, RestartLimits } from '../service/settings.ts';
+import type { RestartLimits } from '../service/settings.ts';
 
 export const limitRules = {
   maxRestarts: is.count(0),
@@ -10,11 +9,6 @@ export const limitRules = {
 };
 
 export const restartRule = is.oneOf('temporary', 'transient', 'permanent');
-
-export function wantsRestart(restart: Restart, { reason }: Exit): boolean {
-  if (restart === 'permanent') return reason !== 'stopped' && reason !== 'killed';
-  return restart === 'transient' && reason === 'crashed';
-}
 
 export function checkBackoff({ backoff }: RestartLimits): void {
   if ((backoff?.min ?? 0) > (backoff?.max ?? Infinity))

@@ -12,11 +12,12 @@ import { badOption, checkOptions, is, isObject, rule } from '../platform/options
 import { printable } from '../platform/report.ts';
 import { catchableSignal } from '../service/hooks.ts';
 import { isServiceClass, type ServiceClass } from '../service/service.ts';
-import type {
-  BusSelection,
-  HostSettings,
-  RestartLimits,
-  ServiceOptions,
+import {
+  type BusSelection,
+  endLimitsOf,
+  type HostSettings,
+  type RestartLimits,
+  type ServiceOptions,
 } from '../service/settings.ts';
 import { checkBackoff, limitRules, restartRule } from './restart-policy.ts';
 
@@ -138,6 +139,7 @@ export function configOf(
     exec,
     detached,
     watchdog = 0,
+    timeout = DEFAULT_TIMEOUT_MS,
     shutdownTimeout = 5000,
   } = options;
   const location = locate(service, runIn === 'inline');
@@ -167,7 +169,7 @@ export function configOf(
     limits: pick<RestartLimits>(options, limitRules),
     host: {
       runIn,
-      timeout: options.timeout ?? DEFAULT_TIMEOUT_MS,
+      timeout,
       shutdownTimeout,
       interval: options.interval ?? 200,
       cycle: options.cycle ?? 200,
@@ -186,7 +188,7 @@ export function configOf(
     instance: {
       label,
       startTimeout: limitOf(options.startTimeout ?? 30_000),
-      shutdownTimeout: limitOf(shutdownTimeout),
+      ...endLimitsOf({ timeout, shutdownTimeout }),
       watchdog: limitOf(watchdog),
       exec,
       detached,

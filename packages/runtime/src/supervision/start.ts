@@ -1,5 +1,6 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { Handle } from '../calls/handle.ts';
+import type { Ending } from '../lifecycle/ending.ts';
 import { refuseSecondRun } from '../placement/loading.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { badOption, isObject } from '../platform/options.ts';
@@ -54,8 +55,12 @@ export async function startService(
   const deployment = await holding(deploy(config, starter, parent, {}));
   const supervision = new Supervision(deployment.replicas, config.limits);
   const dependant = {
-    stop: () => deployment.leave(),
-    kill: () => deployment.kill(),
+    end: (ending: Ending) => deployment.endWithStarter(ending),
+    prepare: () =>
+      supervision.started.then(
+        () => deployment.prepare(),
+        () => [],
+      ),
     promote: () => deployment.promote(),
   };
   tieToStarter(dependant, parent, [deployment.access], deployment.finished);

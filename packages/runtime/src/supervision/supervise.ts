@@ -1,4 +1,5 @@
 import { checkName } from '../bus/names/addresses.ts';
+import type { Dependant } from '../lifecycle/dependants.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { badOption, checkOptions, is, isObject } from '../platform/options.ts';
 import { printable } from '../platform/report.ts';
@@ -102,16 +103,16 @@ export async function startTree(
     throw error;
   });
   const run = tree.launch();
-  const promote = async (): Promise<void> => {
-    for (const deployment of deployments) await deployment.promote();
+  const dependant: Dependant = {
+    end: (ending) => tree.dismiss(ending),
+    async prepare() {
+      await run.started.catch(() => {});
+      return (await Promise.all(deployments.map((deployment) => deployment.prepare()))).flat();
+    },
+    promote: async () => void (await Promise.all(deployments.map((each) => each.promote()))),
   };
   const accesses = deployments.map(({ access }) => access);
-  tieToStarter(
-    { stop: () => tree.dismiss('stop'), kill: () => tree.dismiss('kill'), promote },
-    parent,
-    accesses,
-    tree.finished,
-  );
+  tieToStarter(dependant, parent, accesses, tree.finished);
   void run.exited.then(() => tree.retire());
   try {
     await run.started;

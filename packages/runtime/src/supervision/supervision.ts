@@ -1,27 +1,23 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { settlesWithin } from '../platform/clock.ts';
+import { type Ending, stopped } from '../lifecycle/ending.ts';
+import type { Run } from '../lifecycle/reloadable-run.ts';
+import { Shutdown } from '../lifecycle/shutdown.ts';
+import { clock } from '../platform/clock.ts';
+import { Condition } from '../platform/condition.ts';
 import { deferred } from '../platform/deferred.ts';
 import { describeExit, type Exit, exitOf } from '../platform/exit.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { log } from '../platform/report.ts';
-import type { Restart, RestartLimits } from '../service/settings.ts';
+import { type Restart, type RestartLimits, wantsRestart } from '../service/settings.ts';
 import type { Strategy } from '../service/tree-types.ts';
-import { RestartRecord, wantsRestart } from './restart-policy.ts';
-
-/** One life of something that can be supervised: a service, a worker, or a supervisor. */
-export interface Run {
-  readonly started: Promise<void>;
-  /** Never rejects. */
-  readonly exited: Promise<Exit>;
-  /** `final` is false if another run will follow. */
-  stop(final: boolean): Promise<void>;
-  kill(): Promise<void>;
-}
+import { RestartRecord } from './restart-policy.ts';
 
 /** What a supervisor knows of a child. */
 export interface Supervised {
   /** For the log. */
   readonly label: string;
+  /** Its name on the bus, or those of all the services under it. */
+  readonly names: readonly string[];
   readonly restart: Restart;
   readonly limits: RestartLimits;
   /** Shared by the replicas of one service. */
@@ -32,7 +28,8 @@ export interface Supervised {
   readonly finished: Promise<unknown>;
   /** Set if someone else reports a crash that leads to no restart. */
   readonly quiet?: boolean;
-  launch(): Run;
+  /** In a restart, `down` has the names that are not restarted until this run is up. */
+  launch(down?: readonly string[]): Run;
   retire(): Promise<unknown>;
 }
 
@@ -58,24 +55,24 @@ export class Supervision implements Run {
   readonly #record: RestartRecord<Supervised>;
   /** The runs that should be up. One that is being stopped on purpose is only in `#alive`. */
   readonly #runs = new Map<Supervised, Run>();
-  readonly #alive = new Map<Run, Supervised>();
+  readonly #alive = new Map<Supervised, Run>();
   readonly #lastExits = new Map<Supervised, Exit>();
-  /** Recoveries run one at a time, except under one_for_one, where each child has its own line. */
-  readonly #lines = new Map<object, Promise<void>>();
-  readonly #interrupted = new Set<() => void>();
+  /** Recoveries run one at a time, except under one_for_one, where each child has its own queue. */
+  readonly #recoveries = new Map<object, Promise<void>>();
+  readonly #changes = new Condition();
   readonly #exited = deferred<Exit>();
-  #ending: Exit | undefined;
+  #ending: { readonly exit: Exit; readonly shutdown: Shutdown } | undefined;
   /** Whether it ended because there were too many restarts. */
   gaveUp = false;
 
-  constructor(children: readonly Supervised[], policy: Policy) {
+  constructor(children: readonly Supervised[], policy: Policy, down?: readonly string[]) {
     this.#children = children;
     this.#policy = policy;
     this.#record = new RestartRecord(policy);
-    this.started = holding(this.#start());
+    this.started = holding(this.#start(down));
     this.started.catch(() => {});
-    void Promise.all(children.map((child) => child.finished)).then(() =>
-      this.#end(exitOf('ended'), true),
+    void Promise.all(children.map((child) => child.finished)).then(
+      () => void (this.#ending ?? this.#end(exitOf('ended'), stopped())),
     );
   }
 
@@ -83,37 +80,35 @@ export class Supervision implements Run {
     return this.#exited.promise;
   }
 
-  stop(final: boolean): Promise<void> {
-    return this.#end(exitOf('stopped'), final);
+  end(ending: Ending): Promise<void> {
+    return this.#end(exitOf(ending.reason), ending);
   }
 
-  async kill(): Promise<void> {
-    for (const run of this.#alive.keys()) void run.kill();
-    await this.#end(exitOf('killed'), true);
-  }
-
-  async #start(): Promise<void> {
+  async #start(down: readonly string[] | undefined): Promise<void> {
     try {
       for (const child of this.#children)
-        if (!child.retired && !this.#ending) await this.#launch(child);
+        if (!child.retired && !this.#ending) await this.#launch(child, down);
     } catch (error) {
-      await this.#end(failedStart(error), !this.#policy.nested);
+      await this.#fail(failedStart(error));
       throw error;
     }
-    if (!this.#ending || this.#ending.reason === 'ended') return;
+    const exit = this.#ending?.exit;
+    if (!exit || exit.reason === 'ended') return;
     await this.exited;
     throw new IpcmError(
       'ERR_IPCM_START_FAILED',
-      `The start was cut short: it ${describeExit(this.#ending)}.`,
-      { cause: this.#ending.error },
+      `The start was cut short: it ${describeExit(exit)}.`,
+      { cause: exit.error },
     );
   }
 
-  async #launch(child: Supervised): Promise<void> {
-    const run = child.launch();
+  async #launch(child: Supervised, down: readonly string[] | undefined): Promise<void> {
+    const run = child.launch(down);
     this.#runs.set(child, run);
-    this.#alive.set(run, child);
-    const exited = run.exited.finally(() => this.#alive.delete(run));
+    this.#alive.set(child, run);
+    const exited = run.exited.finally(
+      () => this.#alive.get(child) === run && this.#alive.delete(child),
+    );
     try {
       await run.started;
     } catch (error) {
@@ -127,22 +122,31 @@ export class Supervision implements Run {
   #onExit(child: Supervised, exit: Exit): void {
     this.#runs.delete(child);
     this.#lastExits.set(child, exit);
-    if (this.#ending || child.retired || !wantsRestart(child.restart, exit)) {
+    if (this.#ending || child.retired || !wantsRestart(child.restart, exit.reason)) {
       if (exit.reason === 'crashed' && !child.quiet) logExit(child, exit, '');
       if (!this.#ending) void child.retire();
       return;
     }
-    const line = (this.#policy.strategy ?? 'one_for_one') === 'one_for_one' ? child : this;
+    const queue = this.#restartsAlone ? child : this;
     const before =
-      this.#lines.get(line) ?? (line === this ? this.started.catch(() => {}) : undefined);
-    this.#lines.set(
-      line,
+      this.#recoveries.get(queue) ?? (queue === this ? this.started.catch(() => {}) : undefined);
+    this.#recoveries.set(
+      queue,
       Promise.resolve(before).then(() => this.#recover(child)),
     );
   }
 
+  get #restartsAlone(): boolean {
+    return (this.#policy.strategy ?? 'one_for_one') === 'one_for_one';
+  }
+
+  get #names(): string[] {
+    return [...new Set(this.#children.flatMap((child) => child.names))];
+  }
+
   async #recover(first: Supervised): Promise<void> {
-    const down = new Set<Supervised>();
+    const toStart = new Set<Supervised>();
+    const down = this.#restartsAlone ? first.names : this.#names;
     // Starts that fail slowly would never fill the window, so failures in a row count by themselves.
     for (let culprit: Supervised | undefined = first, failures = 0; culprit; failures++) {
       if (this.#ending || (failures === 0 && (culprit.retired || this.#runs.has(culprit)))) return;
@@ -156,12 +160,17 @@ export class Supervision implements Run {
           `. It is not restarted: the limit is ${maxRestarts} restarts in ${within} ms`,
         );
       logExit(culprit, exit, pause > 0 ? `. Restarting it in ${pause} ms` : '. Restarting it');
-      for (const child of this.#affectedBy(culprit).reverse()) {
-        down.add(child);
-        if (!this.#ending) await this.#stopChild(child, child.restart === 'temporary');
+      for (const replicas of bySet(this.#affectedBy(culprit)).reverse()) {
+        const successor = replicas[0]!.restart === 'temporary' ? 'none' : 'restart';
+        for (const child of replicas) toStart.add(child);
+        if (!this.#ending) await this.#endChildren(replicas, stopped({ successor, down }));
       }
-      if (pause > 0) await this.#rest(pause);
-      culprit = await this.#relaunch(down);
+      const by = clock.now() + pause;
+      await this.#changes.until(
+        () => this.#ending,
+        () => by,
+      );
+      culprit = await this.#relaunch(toStart, down);
     }
   }
 
@@ -178,29 +187,24 @@ export class Supervision implements Run {
   }
 
   /** Gives the child that failed to start, if one did. */
-  async #relaunch(down: Set<Supervised>): Promise<Supervised | undefined> {
+  async #relaunch(
+    toStart: Set<Supervised>,
+    down: readonly string[],
+  ): Promise<Supervised | undefined> {
     for (const child of this.#children) {
-      if (!down.has(child) || child.retired || this.#ending) continue;
+      if (!toStart.has(child) || child.retired || this.#ending) continue;
       const previous = this.#lastExits.get(child)!;
       try {
-        await this.#launch(child);
+        await this.#launch(child, down);
       } catch (error) {
         if (child.retired) continue;
         this.#lastExits.set(child, failedStart(error));
         return child;
       }
-      down.delete(child);
+      toStart.delete(child);
       this.#policy.onRestart?.(child, previous);
     }
     return undefined;
-  }
-
-  async #rest(ms: number): Promise<void> {
-    if (this.#ending) return;
-    const woken = deferred();
-    this.#interrupted.add(woken.resolve);
-    await settlesWithin(woken.promise, ms);
-    this.#interrupted.delete(woken.resolve);
   }
 
   #giveUp(culprit: Supervised, exit: Exit, why: string): Promise<void> {
@@ -210,26 +214,50 @@ export class Supervision implements Run {
       exit.reason === 'crashed'
         ? exit.error
         : new IpcmError('ERR_IPCM_CRASHED', `${culprit.label} ${describeExit(exit)} too often.`);
-    return this.#end({ ...exit, reason: 'crashed', error }, !this.#policy.nested);
+    return this.#fail({ ...exit, reason: 'crashed', error });
   }
 
-  async #stopChild(child: Supervised, final: boolean): Promise<void> {
-    this.#runs.delete(child);
-    for (const [run, owner] of this.#alive) {
-      if (owner !== child) continue;
-      await run.stop(final);
-      this.#lastExits.set(child, await run.exited);
+  async #fail(exit: Exit): Promise<void> {
+    if (this.#ending) await this.exited;
+    else await this.#end(exit, stopped({ successor: this.#policy.nested ? 'restart' : 'none' }));
+  }
+
+  /** Replicas end side by side, or the keys of one would pass to the next. */
+  async #endChildren(replicas: Supervised[], ending: Ending): Promise<void> {
+    const end = async (child: Supervised): Promise<void> => {
+      const run = this.#alive.get(child);
+      this.#runs.delete(child);
+      await run?.end(ending);
+      if (run) this.#lastExits.set(child, await run.exited);
+      if (ending.successor !== 'restart') await child.retire();
+    };
+    await holding(Promise.all(replicas.map(end)));
+  }
+
+  async #end(exit: Exit, ending: Ending): Promise<void> {
+    if (this.#ending) {
+      this.#ending.shutdown.amend(ending);
+      return void (await this.exited);
     }
-    if (final) await child.retire();
-  }
-
-  async #end(exit: Exit, final: boolean): Promise<void> {
-    if (this.#ending) return void (await this.exited);
-    this.#ending = exit;
-    for (const wake of this.#interrupted) wake();
-    for (const child of [...this.#children].reverse()) await holding(this.#stopChild(child, final));
+    // From now on no child is restarted, so none may wait for another that is down.
+    const shutdown = new Shutdown({ ...ending, down: [...(ending.down ?? []), ...this.#names] });
+    this.#ending = { exit, shutdown };
+    this.#changes.notify();
+    await shutdown.endInReverse(
+      bySet(this.#children).map((set) => ({ end: (below) => this.#endChildren(set, below) })),
+    );
     this.#exited.resolve(exit);
   }
+}
+
+/** The children in order, with the replicas of each service together. */
+function bySet(children: readonly Supervised[]): Supervised[][] {
+  const sets = new Map<object, Supervised[]>();
+  for (const child of children) {
+    const key = child.replicaSet ?? child;
+    sets.set(key, [...(sets.get(key) ?? []), child]);
+  }
+  return [...sets.values()];
 }
 
 function logExit({ label }: Supervised, exit: Exit, consequence: string): void {

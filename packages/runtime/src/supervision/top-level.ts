@@ -1,6 +1,8 @@
+import type { Dependant } from '../lifecycle/dependants.ts';
+import { stopped } from '../lifecycle/ending.ts';
 import { endWithProgram } from '../platform/application.ts';
 import { real } from '../platform/clock.ts';
-import type { Dependant, Parent } from '../service/starter-types.ts';
+import type { Parent } from '../service/starter-types.ts';
 import type { BusAccess } from './bus-access.ts';
 
 /** Ties something that was started to its parent service, or else to its buses and the program. */
@@ -11,9 +13,10 @@ export function tieToStarter(
   until: Promise<unknown>,
 ): void {
   const buses = new Set(accesses.flatMap((access) => access.givenBus ?? []));
+  const stoppable = { stop: () => dependant.end(stopped()) };
   const undo = parent
     ? [parent.dependants.add(dependant)]
-    : [endWithProgram(dependant), ...[...buses].map((bus) => bus.enrol(dependant))];
+    : [endWithProgram(stoppable), ...[...buses].map((bus) => bus.enrol(stoppable))];
   void until.then(() => undo.forEach((leave) => leave()));
 }
 

@@ -1,3 +1,5 @@
+import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
+import type { Run } from '../lifecycle/reloadable-run.ts';
 import { Emitter, Listenable } from '../platform/emitter.ts';
 import { type Exit, exitOf } from '../platform/exit.ts';
 import { deferred } from '../platform/deferred.ts';
@@ -6,7 +8,7 @@ import { guarded } from '../platform/report.ts';
 import type { Restart, RestartLimits } from '../service/settings.ts';
 import type { Supervisor, SupervisorEvents } from '../service/tree-types.ts';
 import { Deployment } from './deployment.ts';
-import { type Supervised, type Policy, type Run, Supervision } from './supervision.ts';
+import { type Supervised, type Policy, Supervision } from './supervision.ts';
 
 export type Branch = Deployment | Tree;
 
@@ -54,19 +56,26 @@ export class Tree implements Supervised {
     );
   }
 
+  get names(): string[] {
+    return this.deployments.map(({ config }) => config.name);
+  }
+
   get #children(): Supervised[] {
     return [...this.branches.values()].flatMap<Supervised>((branch) =>
       branch instanceof Deployment ? branch.replicas : branch,
     );
   }
 
-  launch(): Run {
-    return (this.run = new Supervision(this.#children, this.#policy));
+  launch(down?: readonly string[]): Run {
+    const run = (this.run = new Supervision(this.#children, this.#policy, down));
+    // With all of its children finished there is nothing to restart, whatever its own `restart` says.
+    const exited = run.exited.then((exit) => ((this.retired ||= exit.reason === 'ended'), exit));
+    return { started: run.started, exited, end: (ending) => run.end(ending) };
   }
 
-  async dismiss(how: 'stop' | 'kill'): Promise<void> {
+  async dismiss(ending: Ending): Promise<void> {
     this.retired = true;
-    await (how === 'stop' ? this.run?.stop(true) : this.run?.kill());
+    await this.run?.end(ending);
     await this.retire();
   }
 
@@ -104,11 +113,11 @@ class SupervisorHandle extends Listenable<SupervisorEvents> implements Superviso
   }
 
   stop(): Promise<void> {
-    return this.#tree.dismiss('stop');
+    return this.#tree.dismiss(stopped());
   }
 
   kill(): Promise<void> {
-    return this.#tree.dismiss('kill');
+    return this.#tree.dismiss(killed());
   }
 
   async reload(): Promise<void> {

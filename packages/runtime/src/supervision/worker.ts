@@ -1,5 +1,7 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { nameRule } from '../bus/names/addresses.ts';
+import { killed } from '../lifecycle/ending.ts';
+import type { Run } from '../lifecycle/reloadable-run.ts';
 import { Instance } from '../placement/instance.ts';
 import { freeze, thaw, type WorkerJob } from '../placement/orders.ts';
 import { launchProcess } from '../placement/process.ts';
@@ -13,7 +15,7 @@ import { log, printable } from '../platform/report.ts';
 import type { Parent, ServiceWorker, WorkerOptions } from '../service/starter-types.ts';
 import type { Restart } from '../service/settings.ts';
 import { checkBackoff, limitRules, restartRule } from './restart-policy.ts';
-import { type Supervised, type Run, Supervision } from './supervision.ts';
+import { type Supervised, Supervision } from './supervision.ts';
 
 const rules = {
   ...limitRules,
@@ -27,6 +29,7 @@ const rules = {
 class Worker implements Supervised {
   readonly label: string;
   readonly restart: Restart;
+  readonly names = [];
   readonly limits = {};
   readonly quiet = true;
   readonly handle: ServiceWorker;
@@ -45,7 +48,7 @@ class Worker implements Supervised {
     this.#job = job;
     this.#options = options;
     const supervision = new Supervision([this], options);
-    const kill = (): Promise<void> => supervision.kill();
+    const kill = (): Promise<void> => supervision.end(killed());
     const pid = (): number => this.#instance.pid;
     const result = (): Promise<unknown> => ((this.#observed = true), this.#result.promise);
     this.handle = {
@@ -61,7 +64,7 @@ class Worker implements Supervised {
     // Left out of copies, so that a list of workers can be logged or sent.
     Object.defineProperty(this.handle, 'result', { enumerable: false });
     parent.workers.set(name, this.handle);
-    const leaveParent = parent.dependants.add({ stop: kill, kill });
+    const leaveParent = parent.dependants.add({ end: kill });
     this.#leave = () => (leaveParent(), parent.workers.delete(name));
   }
 
@@ -75,6 +78,7 @@ class Worker implements Supervised {
       label: this.label,
       startTimeout: Infinity,
       shutdownTimeout: 5000,
+      reloadTimeout: 5000,
       watchdog: Infinity,
     };
     const instance = (this.#instance = new Instance(launch, this.#job, settings));
@@ -82,8 +86,7 @@ class Worker implements Supervised {
     return {
       started: instance.started,
       exited: instance.exited,
-      stop: () => instance.kill(),
-      kill: () => instance.kill(),
+      end: () => instance.end(killed()),
     };
   }
 

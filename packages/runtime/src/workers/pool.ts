@@ -79,7 +79,7 @@ class ThreadPool {
     });
     // Each task gives the error, if the pool could not be made.
     this.#threads.catch(() => {});
-    this.#leave = parent.dependants.add({ stop: () => this.close(), kill: () => this.close() });
+    this.#leave = parent.dependants.add({ end: () => this.close() });
   }
 
   view(settings: CallSettings): Pool {

@@ -1,5 +1,6 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
-import { settlesWithin } from '../platform/clock.ts';
+import type { Ending } from '../lifecycle/ending.ts';
+import { clock, settlesWithin } from '../platform/clock.ts';
 import type { Exit } from '../platform/exit.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { guardGroup, OWN_GROUP, signalGroup } from '../platform/process-groups.ts';
@@ -42,11 +43,13 @@ export function spawnProgram(
     await unguard();
     leave();
   });
-  const kill = (): Promise<void> => (signalGroup(pid, 'SIGKILL'), holding(gone));
-  const stop = async (): Promise<void> => {
-    signalGroup(pid, 'SIGTERM');
-    if (!(await holding(settlesWithin(gone, parent.shutdownTimeout / 4)))) await kill();
+  const end = async ({ reason, deadline }: Ending): Promise<void> => {
+    const patience = Math.min(parent.shutdownTimeout / 4, deadline - clock.now());
+    if (reason !== 'killed') signalGroup(pid, 'SIGTERM');
+    if (reason === 'killed' || !(await holding(settlesWithin(gone, patience))))
+      signalGroup(pid, 'SIGKILL');
+    await holding(gone);
   };
-  const leave = parent.dependants.add({ stop, kill });
+  const leave = parent.dependants.add({ end });
   return child;
 }

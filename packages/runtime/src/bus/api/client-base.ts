@@ -1,6 +1,6 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { type Emitter, Listenable } from '../../platform/emitter.ts';
-import { SendPromise, type Delivery } from '../sessions/delivery.ts';
+import { SendPromise } from '../sessions/delivery.ts';
 import type { Endpoint } from '../endpoint.ts';
 import { snapshot } from '../wire/entries.ts';
 import { withoutSecrets } from '../info.ts';
@@ -20,8 +20,6 @@ export class ClientBase<Events extends Record<keyof Events, unknown[]>> extends 
   /** The name of the bus's serializer. */
   readonly serializer: string;
   readonly #endpoint: Endpoint;
-  /** Set while a broadcast looks for its receivers, so that nothing sent later overtakes it. */
-  #barrier: Promise<unknown> | undefined;
 
   /** @internal */
   constructor(endpoint: Endpoint, emitter: Emitter<Events>) {
@@ -51,10 +49,7 @@ export class ClientBase<Events extends Record<keyof Events, unknown[]>> extends 
       return SendPromise.of(() => Promise.reject(error));
     }
     const delivery = deliveryOf(this.#endpoint, message);
-    if (this.#barrier) {
-      delivery.payload = snapshot(delivery.payload);
-      void this.#inOrder(async () => this.#post(message.to, delivery));
-    } else this.#post(message.to, delivery);
+    this.#endpoint.routes.to(message.to).send(delivery);
     return delivery.promise;
   }
 
@@ -71,13 +66,13 @@ export class ClientBase<Events extends Record<keyof Events, unknown[]>> extends 
     return SendPromise.of(async () => {
       const message = this.buildMessage(this.id, undefined, { ...fields, broadcast: true });
       const payload = snapshot(this.#endpoint.bus.codec.encode(content, 'content'));
-      const sends = await this.#inOrder(async () =>
+      const sends = await this.#endpoint.routes.inOrder(async (placeTo) =>
         (await this.#others()).map(({ name, slot }) => {
           const delivery = Object.assign(
             deliveryOf(this.#endpoint, { ...message, to: name }, slot),
             { payload },
           );
-          this.#post(name, delivery);
+          placeTo(name).send(delivery);
           // One that has left since it was listed is no longer owed the message.
           return delivery.promise.then(
             () => [name],
@@ -129,29 +124,10 @@ export class ClientBase<Events extends Record<keyof Events, unknown[]>> extends 
     return Object.fromEntries([...totals].map(([name, counts]) => [name, counts.stats]));
   }
 
-  /** Resolves once the bus has taken, or refused, all that was sent. */
-  protected async sent(): Promise<void> {
-    await this.#barrier;
-    await this.#endpoint.flushed();
-  }
-
   #open(): Endpoint {
     const { refusal } = this.#endpoint;
     if (refusal) throw errorOf('The request to the bus', refusal);
     return this.#endpoint;
-  }
-
-  #post(to: string, delivery: Delivery): void {
-    this.#endpoint.routeTo(to).send(delivery);
-  }
-
-  #inOrder<T>(step: () => Promise<T>): Promise<T> {
-    const done = this.#barrier ? this.#barrier.then(step) : step();
-    const barrier: Promise<unknown> = done
-      .catch(() => {})
-      .then(() => this.#barrier === barrier && (this.#barrier = undefined));
-    this.#barrier = barrier;
-    return done;
   }
 
   async #others(): Promise<KnownPeer[]> {

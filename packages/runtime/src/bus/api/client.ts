@@ -71,7 +71,7 @@ export class Client extends ClientBase<ClientEvents> {
 
   /** Whether any message is ready, or is known to be on its way in. */
   get hasPendingMessages(): boolean {
-    return this.hasReadyMessages || this.#endpoint.own.hasPending;
+    return this.hasReadyMessages || this.#endpoint.direct.hasPending;
   }
 
   /** Takes all the messages that are ready now. */
@@ -115,7 +115,7 @@ export class Client extends ClientBase<ClientEvents> {
   /** Disconnects, and has the bus keep the name and its mail for `reconnect`. */
   async suspend(options?: { expiresIn?: number }): Promise<void> {
     const { expiresIn = 0 } = checkOptions('suspend', options, { expiresIn: is.milliseconds });
-    const { bus, own } = this.#endpoint;
+    const { bus, direct } = this.#endpoint;
     if (!bus.capabilities.suspend) {
       throw new IpcmError(
         'ERR_IPCM_UNSUPPORTED',
@@ -124,14 +124,14 @@ export class Client extends ClientBase<ClientEvents> {
     }
     this.pidCheck();
     await this.#leave('Suspend', async () => {
-      own.stopReading();
+      direct.stopReading();
       // The store still has all that is unread, but for what was put back.
       await Promise.all(
         this.#unread
           .drain()
           .map(({ message, finish }) => finish ?? this.send(message, { to: this.id })),
       );
-      own.backlog!.bookmark.suspendedFor = limitOf(expiresIn) === Infinity ? null : expiresIn;
+      direct.backlog!.bookmark.suspendedFor = limitOf(expiresIn) === Infinity ? null : expiresIn;
       return limitOf(expiresIn);
     });
   }
@@ -140,22 +140,22 @@ export class Client extends ClientBase<ClientEvents> {
   async disconnect(handlerForUnread?: (messages: Message[]) => unknown): Promise<void> {
     if (handlerForUnread !== undefined)
       checkValue('The handler for unread messages', handlerForUnread, is.function);
+    const handOver = async (messages: Message[]): Promise<void> => {
+      if (messages.length === 0) return;
+      if (handlerForUnread) return void (await handlerForUnread(messages));
+      warn(
+        `The client ${printable(this.id)} disconnected with ${messages.length} unread ${messages.length === 1 ? 'message' : 'messages'}.`,
+        this.#endpoint.contact.instance,
+      );
+    };
+    const isRead = handlerForUnread !== undefined;
     await this.#leave('Disconnect', async () => {
-      const messages: Message[] = [];
-      let taken: Unread[];
-      // A store gives its mail a window at a time.
-      do {
-        await settlesWithin(this.#endpoint.own.catchUp(), LEAVING_PATIENCE_MS);
-        taken = this.#unread.drain();
-        for (const unread of taken) messages.push(take(unread, handlerForUnread !== undefined));
-      } while (taken.length > 0 && this.#endpoint.own.backlog);
-      if (messages.length === 0) return 0;
-      if (handlerForUnread) await handlerForUnread(messages);
-      else
-        warn(
-          `The client ${printable(this.id)} disconnected with ${messages.length} unread ${messages.length === 1 ? 'message' : 'messages'}.`,
-          this.#endpoint.contact.instance,
-        );
+      await handOver(await this.#takeAll(isRead));
+      await this.#endpoint.flushed();
+      // More may have come meanwhile. Only giving up the name ends that, so these are handed over after.
+      let late: Message[] = [];
+      await this.#endpoint.close({ atLast: async () => void (late = await this.#takeAll(isRead)) });
+      await handOver([...late, ...this.getMessages()]);
       return 0;
     });
   }
@@ -166,22 +166,23 @@ export class Client extends ClientBase<ClientEvents> {
 
   #receive(): void {
     const endpoint = this.#endpoint;
-    endpoint.onWork = (entry, sender, ticket) => {
-      if (entry[0] !== PLAIN) return ticket?.finish();
-      const finish = (read: boolean): void => {
-        if (read) endpoint.counts.count('read', sender.name);
-        ticket?.finish();
-      };
-      this.#arrive({ message: messageOf(endpoint, entry), finish });
-    };
-    endpoint.onNotice('terminate', (_notice, { name }) =>
-      this.#arrive({
-        message: buildMessage(name, [this.id, { terminate: true }, { broadcast: true }]),
-        finish() {},
-      }),
-    );
-    if (endpoint.own.backlog) endpoint.listenAtPace({ countTries: false });
-    else endpoint.listen(endpoint.own);
+    endpoint.receiver.handle({
+      work: (entry, sender, stored) => {
+        if (entry[0] !== PLAIN) return stored?.acknowledge();
+        const finish = (read: boolean): void => {
+          if (read) endpoint.counts.count('read', sender.name);
+          stored?.acknowledge();
+        };
+        this.#arrive({ message: messageOf(endpoint, entry), finish });
+      },
+      terminate: (_notice, { name }) =>
+        this.#arrive({
+          message: buildMessage(name, [this.id, { terminate: true }, { broadcast: true }]),
+          finish() {},
+        }),
+    });
+    if (endpoint.direct.backlog) endpoint.readStoredMail({ countTries: false });
+    else endpoint.receiver.listen(endpoint.direct);
     // Nobody asked for the name to be given up, so a durable store keeps it, as after a crash.
     const stop = (): Promise<void> =>
       endpoint.peer.kept && !endpoint.bus.ownership
@@ -189,6 +190,19 @@ export class Client extends ClientBase<ClientEvents> {
         : this.disconnect();
     const user = { stop, client: this };
     for (const undo of [endpoint.bus.enrol(user), endWithProgram(user)]) endpoint.onEnd.add(undo);
+  }
+
+  async #takeAll(isRead: boolean): Promise<Message[]> {
+    const { direct } = this.#endpoint;
+    const messages: Message[] = [];
+    let taken: Unread[];
+    // A store gives its mail a window at a time.
+    do {
+      await settlesWithin(direct.catchUp(), LEAVING_PATIENCE_MS);
+      taken = this.#unread.drain();
+      for (const unread of taken) messages.push(take(unread, isRead));
+    } while (taken.length > 0 && direct.backlog);
+    return messages;
   }
 
   #arrive(unread: Unread): void {
@@ -231,11 +245,11 @@ export class Client extends ClientBase<ClientEvents> {
       let keepFor = 0;
       try {
         guarded(() => this.#emitter.emit(`before${manner}`));
-        await this.sent();
+        await this.#endpoint.flushed();
         keepFor = await prepare();
-        await this.sent();
+        await this.#endpoint.flushed();
       } finally {
-        await this.#endpoint.close(keepFor);
+        await this.#endpoint.close({ keepFor });
         guarded(() => this.#emitter.emit(`after${manner}`));
       }
     };

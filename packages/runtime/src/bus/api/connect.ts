@@ -21,10 +21,10 @@ async function join(
     name,
     kept: context.capabilities.durable || undefined,
   }).join();
-  const { backlog } = endpoint.own;
+  const { backlog } = endpoint.direct;
   if (backlog?.bookmark.suspendedFor !== undefined) {
     if (verb === 'connect') {
-      await endpoint.close(backlog.bookmark.suspendedFor ?? Infinity);
+      await endpoint.close({ keepFor: backlog.bookmark.suspendedFor ?? Infinity });
       throw nameIsTaken(name, ' Its client is suspended: use reconnect to take it up.');
     }
     backlog.bookmark.suspendedFor = undefined;
@@ -32,7 +32,7 @@ async function join(
   }
   const client = new Client(endpoint);
   // So that mail which was kept is ready as soon as the client is.
-  if (backlog) await holding(endpoint.own.catchUp());
+  if (backlog) await holding(endpoint.direct.catchUp());
   return client;
 }
 

@@ -49,7 +49,7 @@ export async function retryDeadLetter(endpoint: Endpoint, id: string): Promise<v
   const delivery = new Delivery(entry[0], to, entry[0] === CAST ? entry[5] : undefined, undefined);
   delivery.payload = payloadOf(entry);
   delivery.fields = `,${JSON.stringify(entry[5])}`;
-  endpoint.routeTo(to).send(delivery);
+  endpoint.routes.to(to).send(delivery);
   await delivery.promise;
   await holding(removeLetter(endpoint.link, id));
 }

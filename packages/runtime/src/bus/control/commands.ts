@@ -13,19 +13,18 @@ const instances = new WeakMap<Endpoint, Commands>();
 
 /** Orders to a service or to its owner. They bypass the mailbox, and their answers are plain JSON. */
 export class Commands {
-  /** Takes the commands that are meant for this endpoint's own service. */
-  own: Obey | undefined;
-  /** Those who take commands about the services that they have started. */
-  readonly owners = new Set<{ readonly name: string; readonly obey: Obey }>();
+  readonly #takers = new Set<{ readonly name: string | undefined; readonly obey: Obey }>();
   readonly #endpoint: Endpoint;
   readonly #waiting = new Map<number, Deferred<{ value?: unknown } | undefined>>();
 
   private constructor(endpoint: Endpoint) {
     this.#endpoint = endpoint;
-    endpoint.onNotice('command', (notice, sender) => void this.#obey(notice, sender));
-    endpoint.onNotice('obeyed', ({ id, value, refusal }) => {
-      if (refusal) this.#waiting.get(id)?.reject(errorOf('The command', refusal));
-      else this.#waiting.get(id)?.resolve({ value });
+    endpoint.receiver.handle({
+      command: (notice, sender) => void this.#obey(notice, sender),
+      obeyed: ({ id, value, refusal }) => {
+        if (refusal) this.#waiting.get(id)?.reject(errorOf('The command', refusal));
+        else this.#waiting.get(id)?.resolve({ value });
+      },
     });
     endpoint.onEnd.add(() => this.#waiting.forEach((answer) => answer.resolve(undefined)));
   }
@@ -33,6 +32,16 @@ export class Commands {
   static of(endpoint: Endpoint): Commands {
     if (!instances.has(endpoint)) instances.set(endpoint, new Commands(endpoint));
     return instances.get(endpoint)!;
+  }
+
+  /**
+   * Takes the commands about a service that this endpoint has started, or without a name those about
+   * its own. Gives the function that undoes this.
+   */
+  take(name: string | undefined, obey: Obey): () => void {
+    const taker = { name, obey };
+    this.#takers.add(taker);
+    return () => void this.#takers.delete(taker);
   }
 
   /** Gives `undefined` if the other side is gone, or does not answer within the limit. */
@@ -48,7 +57,7 @@ export class Commands {
     const answer = deferred<{ value?: unknown } | undefined>();
     this.#waiting.set(id, answer);
     const unwatch = endpoint.roster.watch(to, { gone: () => answer.resolve(undefined) });
-    endpoint.notify(to, { type: 'command', id, verb, name });
+    endpoint.outboxes.notify(to, { type: 'command', id, verb, name });
     try {
       return (await holding(settlesWithin(answer.promise, limit)))
         ? await answer.promise
@@ -62,15 +71,12 @@ export class Commands {
   async #obey({ id, verb, name }: NoticeOf<'command'>, sender: Contact): Promise<void> {
     let answer: { value?: unknown; refusal?: Refusal };
     try {
-      const owners = [...this.owners].filter((owner) => owner.name === name);
-      const value =
-        name === undefined
-          ? this.own?.(verb)
-          : (await Promise.all(owners.map((owner) => owner.obey(verb)))).length;
-      answer = { value: await value };
+      const takers = [...this.#takers].filter((taker) => taker.name === name);
+      const values = await Promise.all(takers.map((taker) => taker.obey(verb)));
+      answer = { value: name === undefined ? values[0] : values.length };
     } catch (error) {
       answer = { refusal: { code: failureOf(error).code, why: summaryOf(error) } };
     }
-    this.#endpoint.notify(sender, { type: 'obeyed', id, ...answer });
+    this.#endpoint.outboxes.notify(sender, { type: 'obeyed', id, ...answer });
   }
 }

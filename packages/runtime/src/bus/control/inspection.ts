@@ -12,6 +12,8 @@ export interface RunningHandler {
   readonly elapsed: number;
   /** Its open calls, as `service.method`. */
   readonly waitingFor: string[];
+  /** Set if it is a step of a stream. */
+  readonly isStream?: boolean;
 }
 
 /** What only a service itself can tell. */
@@ -27,7 +29,14 @@ export interface Vitals {
   readonly memory: number;
   /** How many milliseconds a turn of its event loop took just now. */
   readonly loopDelay: number;
+  /** What holds the mailbox. */
   readonly running: RunningHandler[];
+  /** By method, the count of the streams and replies that wait outside the mailbox, after `defer`. */
+  readonly deferred: {
+    readonly name: string;
+    readonly isStream: boolean;
+    readonly count: number;
+  }[];
   /** The cycle of waits that it is part of, if any. */
   readonly cycle?: string;
 }

@@ -25,7 +25,7 @@ export async function terminatePeers(
   for (const pid of new Set(peers.filter(isSignalled).map((peer) => peer.pid)))
     signalIfThere(pid, signal!);
   for (const peer of peers)
-    endpoint.notify(peer, { type: 'terminate', signal, signalled: isSignalled(peer) });
+    endpoint.outboxes.notify(peer, { type: 'terminate', signal, signalled: isSignalled(peer) });
   await endpoint.flushed();
 }
 

@@ -34,3 +34,8 @@ export const addressOf = (name: string, slot: number): string => prefixOf(name) 
 
 /** An address that belongs to no name. */
 export const privateAddressOf = (instance: string): string => `_x${instance}`;
+
+/** The name under which a thread's handles send. */
+export const callerNameOf = (instance: string): string => `caller${instance}`;
+
+export const isCallerName = (name: string): boolean => /^caller[a-z0-9]{16,}$/.test(name);

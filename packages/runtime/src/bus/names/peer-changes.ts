@@ -33,7 +33,7 @@ export function watchPeers(
       joined: [...now].filter((name) => !before.has(name)).sort(),
       left: [...before].filter((name) => !now.has(name)).sort(),
     };
-    if (delta.left.length > 0) await endpoint.own.catchUp().catch(() => {});
+    if (delta.left.length > 0) await endpoint.direct.catchUp().catch(() => {});
     if (!stopped && delta.joined.length + delta.left.length > 0) report(delta);
   });
   const unsubscribe = endpoint.roster.onChange(() => void compare());

@@ -19,6 +19,8 @@ export interface ServiceFacts {
   readonly parent?: string;
   /** `fixed` for the replicas of one starter; `open` when other programs may add more. */
   readonly group?: 'fixed' | 'open';
+  /** Which of its starter's replicas it is. In an open group, its slot may differ. */
+  readonly replica?: number;
   readonly restarts: number;
   /** In epoch milliseconds on its own host. */
   readonly startedAt: number;
@@ -37,6 +39,8 @@ export interface PeerRecord extends Contact {
   readonly kept?: true;
   /** Set on the process that `cleave` has handed the bus to. */
   readonly keeper?: true;
+  /** Set on the mailbox of a replica that is gone for good, to which nothing more is sent. */
+  readonly retired?: true;
   readonly service?: ServiceFacts;
 }
 
@@ -45,6 +49,9 @@ export interface KnownPeer extends PeerRecord {
   readonly address: string;
   readonly active: boolean;
 }
+
+/** Where work goes. Only a kept mailbox needs it to go by the name, which a successor may not have yet. */
+export const workAddressOf = ({ kept, address, at }: KnownPeer): string => (kept ? address : at);
 
 export function readPeer({ address, record, active }: PeerEntry): KnownPeer | undefined {
   let found: PeerRecord | undefined;

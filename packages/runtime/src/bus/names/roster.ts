@@ -13,7 +13,7 @@ const REMEMBERED_DEATHS = 1000;
 
 /** Learns of the end of one instance. */
 export interface DepartureListener {
-  /** It takes nothing more, though its last words may still be on their way. */
+  /** It takes nothing more, though what it sent may still be on its way. */
   failing?(): void;
   /** All that it sent has been delivered. Only its starter knows the `exit`. */
   gone(exit: Exit | undefined): void;
@@ -50,7 +50,14 @@ export class Roster {
   /** The holders of a name, or of every name. */
   async find(name?: string): Promise<KnownPeer[]> {
     const peers = await this.#read(name === undefined ? '' : prefixOf(name));
-    return peers.filter((peer) => peer.address !== privateAddressOf(peer.instance));
+    return peers.filter(
+      (peer) => !peer.retired && peer.address !== privateAddressOf(peer.instance),
+    );
+  }
+
+  /** The kept mailboxes of a name that nobody holds, retired ones too. */
+  async unheld(name: string): Promise<KnownPeer[]> {
+    return (await this.#read(prefixOf(name))).filter((peer) => peer.kept && !peer.active);
   }
 
   /** Gives the function that ends the watch. */

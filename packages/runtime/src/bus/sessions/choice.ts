@@ -26,7 +26,9 @@ export function memberForKey(members: readonly Member[], key: string): Member | 
 
 function busyness({ session }: Member): number {
   if (session?.phase !== 'open') return 2 ** 41;
-  return session.load + (session.ready ? 0 : 2 ** 40);
+  return (
+    session.credit.load + (session.ready ? 0 : 2 ** 40) + (session.credit.isFull ? 2 ** 39 : 0)
+  );
 }
 
 /** The least busy of the members that are fit. Equals take turns, as `turn` goes up. */

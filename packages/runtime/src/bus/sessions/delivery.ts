@@ -3,7 +3,7 @@ import { real } from '../../platform/clock.ts';
 import { printable, summaryOf, warn } from '../../platform/report.ts';
 import type { WorkKind } from '../wire/entries.ts';
 import { errorOf, failureOf, type Refusal } from '../refusal.ts';
-import type { Outgoing } from './route.ts';
+import type { Outgoing } from './outgoing.ts';
 
 /**
  * The promise of a send that has no reply. People leave these unawaited, so a failure that nobody
@@ -50,6 +50,7 @@ export class Delivery implements Outgoing {
   settled = false;
   onTaken: (() => void) | undefined;
   onSettled: (() => void) | undefined;
+  withdraw: (() => void) | undefined;
   readonly #to: string;
   #resolve!: () => void;
   #reject!: (error: unknown) => void;
@@ -91,6 +92,7 @@ export class Delivery implements Outgoing {
   fail(error: unknown): void {
     if (this.settled) return;
     this.settled = true;
+    this.withdraw?.();
     this.onSettled?.();
     this.promise.fail(this.#reject, error);
   }

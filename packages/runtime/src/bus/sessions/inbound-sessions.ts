@@ -1,127 +1,189 @@
-import { deferred, type Deferred } from '../../platform/deferred.ts';
+import type { Condition } from '../../platform/condition.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 import type { Endpoint } from '../endpoint.ts';
-import type { SessionLimits } from '../wire/entries.ts';
+import type { KnownPeer } from '../names/peer-record.ts';
+import type { NoticeOf, SessionLimits } from '../wire/entries.ts';
 import type { Sender } from '../wire/frames.ts';
-import { WEIGHT_LIMIT } from './session.ts';
+import { type Amount, WEIGHT_LIMIT } from './credit.ts';
 
 /** A session, as the service sees it. */
 export interface InboundSession {
   readonly sender: Sender;
-  readonly session: number;
-  /** Credit that has been earned and not returned. */
-  count: number;
-  weight: number;
-  /** The last request to arrive, and those that were cancelled before they did. */
+  readonly id: number;
+  /** Whether the sender takes back the credit of its calls by itself. */
+  readonly settles: boolean;
+  /** `done`: it sends no more. `redirected`: it knows of the successor. `closed`: it reads no more. */
+  phase: 'open' | 'done' | 'redirected' | 'closed';
+  /** Its messages that are in the mailbox, and those that have left it and are not credited yet. */
+  readonly inMailbox: Amount;
+  readonly earned: Amount;
+  /** The last request to arrive, the last to begin, and those that were cancelled before they arrived. */
   lastId: number;
+  begunId: number;
   cancelled?: Set<number>;
   unwatch(): void;
+}
+
+export interface InboundSettings {
+  readonly limits: SessionLimits;
+  /** Returns credit for each message, for senders that decide by it. */
+  readonly exact: boolean;
+  readonly progress: Condition;
+  /** Its sender has died, or has left in order. */
+  onClosed(session: InboundSession): void;
 }
 
 /** The service's side of each `Session`. */
 export class InboundSessions {
   readonly #endpoint: Endpoint;
-  readonly #terms: SessionLimits;
+  readonly #settings: InboundSettings;
   readonly #creditEvery: number;
-  readonly #sessions = new Map<string, InboundSession>();
-  readonly #onLeave: (sender: Sender) => void;
+  readonly #all = new Map<string, InboundSession>();
   #last: InboundSession | undefined;
   #ready = false;
-  #closing: { final: boolean; reason: ExitReason; emptied: Deferred<void> } | undefined;
+  #closing: { final: boolean; reason: ExitReason } | undefined;
+  #successor: KnownPeer | undefined;
 
-  /** `exact` returns credit for each message, for senders that decide by it. */
-  constructor(
-    endpoint: Endpoint,
-    terms: SessionLimits,
-    exact: boolean,
-    onLeave: (sender: Sender) => void,
-  ) {
+  constructor(endpoint: Endpoint, settings: InboundSettings) {
     this.#endpoint = endpoint;
-    this.#terms = terms;
-    this.#creditEvery = exact ? 1 : Math.ceil(terms.limit / 4);
-    this.#onLeave = onLeave;
-    endpoint.onNotice('hello', ({ session }, sender) => this.#admit(sender, session));
-    endpoint.onNotice('done', ({ session }, sender) => this.#dismiss(this.find(sender, session)));
-    endpoint.onRevived = () => this.#dismissAll();
-  }
-
-  find({ instance }: Sender, session: number): InboundSession | undefined {
-    const last = this.#last;
-    if (last?.session === session && last.sender.instance === instance) return last;
-    return (this.#last = this.#sessions.get(`${instance} ${session}`));
-  }
-
-  /** One of the guest's messages has left the mailbox. */
-  credit(guest: InboundSession, weight: number): void {
-    guest.weight += weight;
-    if (++guest.count < this.#creditEvery && guest.weight < WEIGHT_LIMIT / 4) return;
-    this.#endpoint.notify(guest.sender, {
-      type: 'credit',
-      session: guest.session,
-      count: guest.count,
-      weight: guest.weight,
+    this.#settings = settings;
+    this.#creditEvery = settings.exact ? 1 : Math.ceil(settings.limits.limit / 4);
+    endpoint.receiver.handle({
+      hello: (notice, sender) => this.#welcome(sender, notice),
+      recount: (notice, sender) => this.#recount(this.find(sender, notice.session), notice),
+      done: (notice, sender) => this.#done(this.find(sender, notice.session), notice),
     });
-    guest.count = guest.weight = 0;
+    // Some senders have given us up, and the others may wait for the credit of work that was lost.
+    endpoint.onRevived.add(() => {
+      for (const session of [...this.#all.values()]) {
+        endpoint.outboxes.notify(session.sender, { type: 'dismissed', session: session.id });
+        this.#remove(session);
+      }
+    });
+  }
+
+  some(phase: InboundSession['phase']): boolean {
+    return [...this.#all.values()].some((session) => session.phase === phase);
+  }
+
+  find({ instance }: Sender, id: number): InboundSession | undefined {
+    const last = this.#last;
+    if (last?.id === id && last.sender.instance === instance) return last;
+    return (this.#last = this.#all.get(`${instance} ${id}`));
+  }
+
+  /** A message whose credit the service returns has entered the mailbox. */
+  charge({ inMailbox }: InboundSession, weight: number): void {
+    inMailbox.count++;
+    inMailbox.weight += weight;
+  }
+
+  /** Such a message has left the mailbox. */
+  credit({ sender, id, inMailbox, earned }: InboundSession, weight: number): void {
+    inMailbox.count--;
+    inMailbox.weight -= weight;
+    earned.weight += weight;
+    if (++earned.count < this.#creditEvery && earned.weight < WEIGHT_LIMIT / 4) return;
+    this.#endpoint.outboxes.notify(sender, { type: 'credit', session: id, ...earned });
+    earned.count = earned.weight = 0;
   }
 
   open(): void {
     this.#ready = true;
-    for (const { sender, session } of this.#sessions.values())
-      this.#endpoint.notify(sender, { type: 'ready', session });
+    for (const { sender, id } of this.#all.values())
+      this.#endpoint.outboxes.notify(sender, { type: 'ready', session: id });
   }
 
-  /** Resolves once every sender has said that it is done, or has died. */
-  close(final: boolean, reason: ExitReason): Promise<void> {
-    if (this.#closing?.reason === reason) return this.#closing.emptied.promise;
-    this.#closing = { final, reason, emptied: this.#closing?.emptied ?? deferred() };
-    for (const { sender, session } of this.#sessions.values())
-      this.#endpoint.notify(sender, { type: 'closing', session, final, reason });
-    if (this.#sessions.size === 0) this.#closing.emptied.resolve();
-    return this.#closing.emptied.promise;
+  /** Asks every sender to say when it is done. */
+  close(reason: ExitReason, hasSuccessor: boolean): void {
+    if (this.#closing?.reason === reason && this.#closing.final === !hasSuccessor) return;
+    this.#closing = { final: !hasSuccessor, reason };
+    for (const session of this.#all.values()) this.#tellClosing(session);
   }
 
-  #admit(sender: Sender, session: number): void {
-    const endpoint = this.#endpoint;
-    if (this.#closing) {
-      const { final, reason } = this.#closing;
-      return endpoint.notify(sender, { type: 'closing', session, final, reason });
-    }
+  /** Sends those that are done on to the successor, and those that come later. `undefined` ends this. */
+  redirect(successor: KnownPeer | undefined, unasked = false): void {
+    this.#successor = successor;
+    for (const session of this.#all.values())
+      if (unasked || session.phase === 'done') this.#redirect(session);
+  }
+
+  #welcome(sender: Sender, { session: id, settles = false }: NoticeOf<'hello'>): void {
+    const { outboxes } = this.#endpoint;
     // A sender repeats its greeting until it hears that we are ready.
-    if (!this.find(sender, session)) this.#enrol(sender, session);
-    endpoint.notify(sender, { type: 'welcome', session, terms: this.#terms });
-    if (this.#ready) endpoint.notify(sender, { type: 'ready', session });
-  }
-
-  #enrol(sender: Sender, session: number): void {
-    const gone = (): void => {
-      this.#dismiss(guest);
-      this.#onLeave(sender);
-    };
-    const guest: InboundSession = {
-      sender,
-      session,
-      count: 0,
-      weight: 0,
-      lastId: 0,
-      unwatch: this.#endpoint.roster.watch(sender, { gone }),
-    };
-    this.#sessions.set(`${sender.instance} ${session}`, guest);
-  }
-
-  // Some senders have given us up, and the others may wait for the credit of work that was lost.
-  #dismissAll(): void {
-    for (const guest of [...this.#sessions.values()]) {
-      this.#endpoint.notify(guest.sender, { type: 'dismissed', session: guest.session });
-      this.#dismiss(guest);
-      this.#onLeave(guest.sender);
+    const known = this.find(sender, id);
+    const session = known ?? this.#add(sender, id, settles);
+    if (!this.#closing) {
+      const terms = { ...this.#settings.limits, settles };
+      outboxes.notify(sender, { type: 'welcome', session: id, terms });
+      if (this.#ready) outboxes.notify(sender, { type: 'ready', session: id });
+      return;
     }
+    this.#tellClosing(session);
+    if (known) return;
+    session.phase = 'done';
+    this.#redirect(session);
   }
 
-  #dismiss(guest: InboundSession | undefined): void {
-    if (!guest) return;
-    guest.unwatch();
-    this.#sessions.delete(`${guest.sender.instance} ${guest.session}`);
+  #tellClosing({ sender, id }: InboundSession): void {
+    this.#endpoint.outboxes.notify(sender, { type: 'closing', session: id, ...this.#closing! });
+  }
+
+  #redirect(session: InboundSession): void {
+    const successor = this.#successor;
+    if (!successor || session.phase === 'redirected') return;
+    session.phase = 'redirected';
+    this.#endpoint.outboxes.notify(session.sender, {
+      type: 'redirect',
+      session: session.id,
+      successor,
+    });
+  }
+
+  // The question came behind all that was sent, so whatever is not in the mailbox now is done or lost.
+  #recount(session: InboundSession | undefined, sent: Amount): void {
+    if (!session) return;
+    const { sender, id, inMailbox, earned } = session;
+    earned.count = earned.weight = 0;
+    this.#endpoint.outboxes.notify(sender, {
+      type: 'credit',
+      session: id,
+      count: sent.count - inMailbox.count,
+      weight: sent.weight - inMailbox.weight,
+      total: true,
+    });
+  }
+
+  #done(session: InboundSession | undefined, { closed }: NoticeOf<'done'>): void {
+    if (!session) return;
+    // A sender of an earlier release says no more than `done` when it leaves.
+    if (closed || !this.#closing) return this.#remove(session);
+    if (session.phase === 'open') session.phase = 'done';
+    this.#settings.progress.notify();
+  }
+
+  #add(sender: Sender, id: number, settles: boolean): InboundSession {
+    const session: InboundSession = {
+      sender,
+      id,
+      settles,
+      phase: 'open',
+      inMailbox: { count: 0, weight: 0 },
+      earned: { count: 0, weight: 0 },
+      lastId: 0,
+      begunId: 0,
+      unwatch: this.#endpoint.roster.watch(sender, { gone: () => this.#remove(session) }),
+    };
+    this.#all.set(`${sender.instance} ${id}`, session);
+    return session;
+  }
+
+  #remove(session: InboundSession): void {
+    session.phase = 'closed';
+    session.unwatch();
+    this.#all.delete(`${session.sender.instance} ${session.id}`);
     this.#last = undefined;
-    if (this.#sessions.size === 0) this.#closing?.emptied.resolve();
+    this.#settings.onClosed(session);
+    this.#settings.progress.notify();
   }
 }

@@ -1,17 +1,22 @@
 import { pause } from '../../platform/clock.ts';
 import { coalesced } from '../../platform/deferred.ts';
 import { type Exit, exitOf } from '../../platform/exit.ts';
-import type { Endpoint } from '../endpoint.ts';
 import type { Contact, KnownPeer } from '../names/peer-record.ts';
 import { goneBy, type Refusal } from '../refusal.ts';
-import { reservationsOf } from '../names/reservations.ts';
-import { Session } from './session.ts';
+import type { Reservations } from '../names/reservations.ts';
+import { Session, type SessionContext } from './session.ts';
 
 const POLL_MS = { min: 5, max: 200 };
 const OUT_OF_TOUCH: Refusal = {
   code: 'ERR_IPCM_PEER_GONE',
   why: 'the service or this caller was taken for dead for a while',
 };
+
+/** What the routes of one endpoint share. */
+export interface MembersContext extends SessionContext {
+  readonly reservations: Reservations;
+  sessionEnded(session: Session, refusal: Refusal): void;
+}
 
 /** One slot of a name. */
 export interface Member {
@@ -25,7 +30,7 @@ export interface Member {
 
 /** Whether a member takes work, or will once it has restarted. */
 export const isServing = ({ session, owner }: Member): boolean =>
-  session ? session.phase !== 'stopping' : owner !== undefined;
+  session ? !session.isLast : owner !== undefined;
 
 /** Who holds a name: one peer, several replicas, or for the moment nobody. */
 export class Members {
@@ -42,15 +47,17 @@ export class Members {
   lookedUp = 0;
   /** Why the last lookup failed, if it did. */
   fault: unknown;
-  readonly #endpoint: Endpoint;
+  readonly #context: MembersContext;
+  /** With instances that have been succeeded, and may still answer calls. */
+  readonly #succeeded = new Set<Session>();
   readonly #listeners = new Set<() => void>();
   #unsubscribe: (() => void) | undefined;
   #pollMs = 0;
   #polling = false;
   #closed = false;
 
-  constructor(endpoint: Endpoint, name: string) {
-    this.#endpoint = endpoint;
+  constructor(context: MembersContext, name: string) {
+    this.#context = context;
     this.name = name;
   }
 
@@ -104,9 +111,9 @@ export class Members {
   close(refusal: Refusal): void {
     this.#closed = true;
     this.#unsubscribe?.();
-    for (const session of this.sessions) {
+    for (const session of [...this.sessions, ...this.#succeeded]) {
       session.close();
-      this.#endpoint.onSessionEnd(session, refusal);
+      this.#context.sessionEnded(session, refusal);
     }
     this.list = [];
     this.holders = [];
@@ -115,12 +122,12 @@ export class Members {
 
   async #lookUp(): Promise<[KnownPeer[], Map<number, Contact>]> {
     if (this.standIns) return [this.standIns, new Map()];
-    const { roster } = this.#endpoint;
+    const { roster, reservations } = this.#context;
     const peers = await roster.find(this.name);
     if (peers.length === 1 && peers[0]!.active && !peers[0]!.service?.group)
       return [peers, new Map()];
     // A reservation is given up only once its slot is filled or done with, so read it first.
-    const owners = await reservationsOf(this.#endpoint, this.name);
+    const owners = await reservations.of(this.name);
     return [await roster.find(this.name), owners];
   }
 
@@ -143,7 +150,7 @@ export class Members {
         };
         const peer = peers.find((found) => found.slot === slot);
         member.owner = owners.get(slot);
-        // An old instance keeps its slot until its last reply is in, so that order holds across both.
+        // An old instance keeps its slot until it has gone or redirected us, so that order holds.
         if (!member.session) {
           member.peer = peer;
           if (peer?.active) member.session = this.#greet(member, peer);
@@ -152,39 +159,49 @@ export class Members {
         return member;
       });
     if (peers.some((peer) => peer.service?.group))
-      this.#unsubscribe ??= this.#endpoint.roster.onChange(() => void this.refresh());
+      this.#unsubscribe ??= this.#context.roster.onChange(() => void this.refresh());
   }
 
   #greet(member: Member, peer: KnownPeer): Session {
     this.#pollMs = 0;
-    return new Session(this.#endpoint, peer, {
+    return new Session(this.#context, peer, {
       changed: () => this.#changed(),
       abandoned: (session) => {
         member.session = this.#greet(member, session.peer);
-        this.#endpoint.onSessionEnd(session, OUT_OF_TOUCH);
+        this.#context.sessionEnded(session, OUT_OF_TOUCH);
         this.#changed();
       },
-      gone: (session, exit) => {
-        this.lastExit =
-          exit ??
-          exitOf(
-            session.reason ?? 'crashed',
-            session.reason && session.reason !== 'crashed'
-              ? undefined
-              : new Error('it left the bus'),
-          );
-        member.session = undefined;
-        // Whether another will come is not known until the next lookup. Till then, wait for one.
-        member.owner =
-          session.phase === 'stopping' ? undefined : (member.owner ?? peer.service?.owner ?? peer);
-        if (!peer.kept) member.peer = undefined;
-        void this.refresh();
-        this.#endpoint.onSessionEnd(session, goneBy(this.lastExit));
+      redirected: (session, successor) => {
+        if (member.session !== session) return;
+        if (session.methods) this.#succeeded.add(session);
+        else session.close();
+        member.peer = successor;
+        member.session = this.#greet(member, successor);
+        this.#changed();
+      },
+      gone: (session, exit = presumedExit(session)) => {
+        if (!this.#succeeded.delete(session)) this.#vacate(member, session, exit);
+        this.#context.sessionEnded(session, goneBy(exit));
       },
     });
+  }
+
+  #vacate(member: Member, { peer, isLast }: Session, exit: Exit): void {
+    this.lastExit = exit;
+    member.session = undefined;
+    // Whether another will come is not known until the next lookup. Till then, wait for one.
+    member.owner = isLast ? undefined : (member.owner ?? peer.service?.owner ?? peer);
+    if (!peer.kept) member.peer = undefined;
+    void this.refresh();
   }
 
   #changed(): void {
     for (const listener of [...this.#listeners]) listener();
   }
+}
+
+/** How an instance ended, as far as one can tell who did not start it. */
+function presumedExit({ ending }: Session): Exit {
+  const reason = ending?.reason ?? 'crashed';
+  return exitOf(reason, reason === 'crashed' ? new Error('it left the bus') : undefined);
 }

@@ -1,45 +1,27 @@
 import { hasCode } from '@ipcm/protocol-base';
-import { byteSize, type Encoded } from '../../codec/codec.ts';
-import { deferred, type Deferred } from '../../platform/deferred.ts';
-import { Hold } from '../../platform/keep-alive.ts';
+import { byteSize } from '../../codec/codec.ts';
 import { didYouMean } from '../../platform/options.ts';
-import { Queue } from '../../platform/queue.ts';
-import { leastBusy, memberForKey } from './choice.ts';
-import type { Endpoint } from '../endpoint.ts';
-import { CAST, outlivesReceiver, PLAIN, snapshot, type WorkKind } from '../wire/entries.ts';
-import { isServing, type Member, Members } from './members.ts';
+import { workAddressOf } from '../names/peer-record.ts';
+import { failureOf, goneBy, type Refusal, STOPPING } from '../refusal.ts';
+import { CAST, outlivesReceiver, PLAIN, type WorkKind } from '../wire/entries.ts';
 import type { WriteListener } from '../wire/outbox.ts';
-import { CLOSED, failureOf, goneBy, type Refusal, STOPPING } from '../refusal.ts';
+import { leastBusy, memberForKey } from './choice.ts';
+import { isServing, type Member, Members, type MembersContext } from './members.ts';
+import type { KeptPlace, Outgoing } from './outgoing.ts';
 import type { Session } from './session.ts';
+import { type Waiting, WaitingWork } from './waiting-work.ts';
 
 /** What a sender that never awaits may pile up for one name before it is refused. */
 const MAX_UNSENT = { count: 100_000, bytes: 256 * 2 ** 20 };
 
-/** A piece of work on its way to a name. */
-export interface Outgoing extends WriteListener {
-  readonly kind: WorkKind;
-  payload: Encoded;
-  /** The JSON of the entry's fields after its session and weight. */
-  readonly fields: string;
-  readonly method?: string | null;
-  /** Picks the replica: a key, or the number of a slot. */
-  readonly pin: string | number | undefined;
-  /** It has timed out or was aborted, and need not be sent. */
-  readonly settled: boolean;
-  sent?(session: Session): void;
-  refuse(refusal: Refusal): void;
-}
-
-interface Held {
-  readonly item: Outgoing;
-  readonly bytes: number;
-  /** Only a lookup that began after this one can show that the name is not there. */
-  readonly lookup: number;
-}
-
 const TOO_MUCH: Refusal = {
   code: 'ERR_IPCM_MAILBOX_FULL',
   why: `${MAX_UNSENT.count} messages or ${MAX_UNSENT.bytes / 2 ** 20} MiB are waiting to be sent to it. Await some before sending more`,
+};
+
+const RESTART_WAITS: Refusal = {
+  code: 'ERR_IPCM_PEER_GONE',
+  why: 'the service is down, and cannot come back while this waits for it',
 };
 
 /** One sender's way to one name. It keeps work in order while it waits for a holder, or for credit. */
@@ -49,26 +31,27 @@ export class Route {
   users = 0;
   /** Whether a call has failed because its service was gone, since the last instance came up. */
   hasToldOfDeath = false;
-  readonly #endpoint: Endpoint;
-  readonly #held = new Queue<Held>();
-  /** Work that waits for one replica, set aside so that the others go on. */
-  readonly #parked = new Map<Member, Queue<Held>>();
-  readonly #hold = new Hold();
-  #cleared: Deferred<void> | undefined;
-  #count = 0;
-  #bytes = 0;
+  readonly #context: MembersContext;
+  readonly #onClose: () => void;
+  readonly #waiting = new WaitingWork();
+  #pumps = 0;
   #turn = 0;
   #refusal: Refusal | undefined;
 
-  constructor(endpoint: Endpoint, name: string) {
-    this.#endpoint = endpoint;
-    this.members = new Members(endpoint, name);
-    this.members.onChange(() => this.#pump());
+  constructor(context: MembersContext, name: string, onClose: () => void) {
+    this.#context = context;
+    this.#onClose = onClose;
+    this.members = new Members(context, name);
+    this.members.onChange(this.#pump);
   }
 
   /** Whether nothing waits here. */
   get isClear(): boolean {
-    return this.#count === 0;
+    return this.#waiting.count === 0;
+  }
+
+  get isIdle(): boolean {
+    return this.users === 0 && this.isClear && !this.members.expected;
   }
 
   /** Why new work is refused, if it is. */
@@ -79,51 +62,59 @@ export class Route {
   send(item: Outgoing): void {
     if (item.settled) return;
     if (this.#refusal) return item.refuse(this.#refusal);
-    if (this.#count === 0) {
+    if (this.#waiting.count === 0) {
       const member = this.#choose(item);
       if (member && this.#tryWrite(member, item)) return;
     }
-    while (this.#held.first?.item.settled) this.#release(this.#held);
-    if (this.#count >= MAX_UNSENT.count || this.#bytes >= MAX_UNSENT.bytes)
-      return item.refuse(TOO_MUCH);
-    const bytes = byteSize((item.payload = snapshot(item.payload)));
-    this.#held.push({ item, bytes, lookup: this.members.lookups });
-    this.#count++;
-    this.#bytes += bytes;
-    if (!this.members.expected) void this.members.refresh();
-    this.#pump();
+    this.#enqueue(item);
+  }
+
+  keepPlace(): KeptPlace {
+    const place = this.#refusal ? undefined : this.#waiting.add(undefined, 0);
+    return {
+      send: (item) => (place?.node!.list ? this.#enqueue(item, place) : this.send(item)),
+      release: () => place && this.#withdraw(place),
+    };
   }
 
   /** Resolves once nothing waits here. */
-  async cleared(): Promise<void> {
-    if (this.#count > 0) await (this.#cleared ??= deferred()).promise;
+  cleared(): Promise<void> {
+    return this.#waiting.emptied();
   }
 
   /** Refuses new work, and lets what waits go on. */
   refuseMore(refusal: Refusal): void {
-    this.#refusal = refusal;
+    this.#refusal ??= refusal;
+  }
+
+  /** Refuses the work, or just `only`, that can go nowhere until an instance has been restarted. */
+  refuseAwaitingRestart(only?: Outgoing): void {
+    const isUp = ({ session }: Member): boolean =>
+      session?.phase === 'greeting' || (session?.phase === 'open' && session.ready);
+    for (const item of only ? [only] : this.#waiting.all.map((waiting) => waiting.item)) {
+      if (!item?.withdraw) continue;
+      const candidates =
+        item.pin === undefined ? this.members.list : [this.#choose(item) ?? []].flat();
+      if (candidates.length > 0 && !candidates.some(isUp)) item.refuse(RESTART_WAITS);
+    }
   }
 
   close(refusal: Refusal): void {
     this.#refusal = refusal;
-    for (const queue of [...this.#parked.values(), this.#held])
-      while (queue.size > 0) this.#release(queue).refuse(refusal);
+    for (const waiting of this.#waiting.all) {
+      this.#waiting.remove(waiting);
+      waiting.item?.refuse(refusal);
+    }
     this.members.close(refusal);
-    this.#endpoint.routes.delete(this);
-  }
-
-  closeIfIdle(): boolean {
-    const isIdle = this.users === 0 && this.isClear && !this.members.expected;
-    if (isIdle) this.close(CLOSED);
-    return isIdle;
+    this.#onClose();
   }
 
   /** Why there is nobody to take work of this kind. */
   vacancy(kind?: WorkKind): Refusal {
     const { fault, lastExit, sessions } = this.members;
-    const stopping = sessions.find((session) => session.phase === 'stopping');
-    if (stopping)
-      return stopping.reason === 'crashed'
+    const last = sessions.find((session) => session.isLast);
+    if (last)
+      return last.ending!.reason === 'crashed'
         ? { code: 'ERR_IPCM_PEER_GONE', why: 'the service has crashed' }
         : STOPPING;
     if (fault) return failureOf(fault);
@@ -132,16 +123,34 @@ export class Route {
     return goneBy(lastExit);
   }
 
+  #enqueue(item: Outgoing, before?: Waiting): void {
+    if (item.settled) return;
+    const { count, bytes } = this.#waiting;
+    if (count >= MAX_UNSENT.count || bytes >= MAX_UNSENT.bytes) return item.refuse(TOO_MUCH);
+    const waiting = this.#waiting.add(item, this.members.lookups, before);
+    item.withdraw = () => this.#withdraw(waiting);
+    if (!this.members.expected) void this.members.refresh();
+    this.#pump();
+  }
+
+  #withdraw(waiting: Waiting): void {
+    this.#waiting.remove(waiting);
+    this.#pump();
+  }
+
   #choose(item: Outgoing): Member | undefined {
     const { list } = this.members;
     if (typeof item.pin === 'number') return list.find((member) => member.slot === item.pin);
     if (list.length <= 1) return list[0];
     if (item.pin !== undefined) return memberForKey(list, item.pin);
+    // A mailbox that nobody will read takes mail only while the whole service is down.
+    const canStore = (member: Member): boolean =>
+      stores(member, item) && (isServing(member) || !list.some(isServing));
     return leastBusy(
       list,
       this.#turn++,
       (member) =>
-        !this.#parked.has(member) && (stores(member, item) || takes(member.session, item)),
+        !this.#waiting.parked.has(member) && (takes(member.session, item) || canStore(member)),
     );
   }
 
@@ -150,27 +159,35 @@ export class Route {
     const { session, peer } = member;
     const stored = stores(member, item);
     if (!stored && !takes(session, item)) return false;
-    const bytes = byteSize(item.payload);
-    const outbox = this.#endpoint.outbox(peer!.address);
+    const outbox = this.#context.outboxes.to(workAddressOf(peer!));
+    const needsCredit = !stored && peer!.service !== undefined;
+    const isFull = needsCredit && session!.credit.isFull;
+    if (isFull) session!.recountSoon();
     const refusal =
       objection(member, item, stored) ??
       (outbox.unsent >= MAX_UNSENT.count || outbox.unsentBytes >= MAX_UNSENT.bytes
         ? TOO_MUCH
         : undefined);
     if (refusal) item.refuse(refusal);
-    else if (stored || !peer!.service)
-      outbox.add('', item.kind, item.payload, `,0,0${item.fields}`, this.#receiptFor(member, item));
-    else if (session!.isFull) return false;
-    else {
-      const account = session!.charge(bytes);
-      item.sent?.(session!);
+    else if (isFull) return false;
+    else if (needsCredit) {
+      const weight = byteSize(item.payload) >>> 10;
+      const account = session!.charge(weight, !outlivesReceiver(item.kind));
+      item.sent?.(session!, weight);
       outbox.add(peer!.instance, item.kind, item.payload, account + item.fields, item);
-    }
+    } else
+      outbox.add(
+        '',
+        item.kind,
+        item.payload,
+        `,0,0${item.fields}`,
+        this.#listenerFor(member, item),
+      );
     return true;
   }
 
   // With no session to end, a failed write is the only sign that a mailbox is gone.
-  #receiptFor(member: Member, item: Outgoing): WriteListener {
+  #listenerFor(member: Member, item: Outgoing): WriteListener {
     if (member.session) return item;
     return {
       written: (error) => {
@@ -180,51 +197,42 @@ export class Route {
     };
   }
 
-  #pump(): void {
-    for (const [member, queue] of this.#parked) {
-      while (
-        queue.first &&
-        this.#advance(queue.first, this.members.list.includes(member) ? member : undefined)
-      )
-        this.#release(queue);
-      if (queue.size === 0) this.#parked.delete(member);
+  // Work that is refused or written can settle at once, and so ask for another round from within one.
+  readonly #pump = (): void => {
+    if (this.isClear || this.#pumps++ > 0) return;
+    for (; this.#pumps > 0; this.#pumps--) {
+      this.#pumps = 1;
+      this.#sendWaiting();
     }
-    for (let held = this.#held.first; held; held = this.#held.first) {
-      const member = this.#choose(held.item);
-      if (!(member && this.#parked.has(member)) && this.#advance(held, member))
-        this.#release(this.#held);
-      else if (member && (held.item.pin !== undefined || this.#parked.has(member)))
-        this.#park(member);
+    const { sessions, list } = this.members;
+    if (this.#waiting.queue.first?.value.item || this.#waiting.parked.size > 0)
+      if (sessions.length < Math.max(list.length, 1)) this.members.poll();
+  };
+
+  #sendWaiting(): void {
+    const work = this.#waiting;
+    for (const [member, list] of work.parked) {
+      const present = this.members.list.includes(member) ? member : undefined;
+      for (let next; (next = list.first?.value) && this.#advance(next, present);) work.remove(next);
+      if (!list.first) work.parked.delete(member);
+    }
+    for (let next; (next = work.queue.first?.value)?.item;) {
+      const member = this.#choose(next.item);
+      const isBehind = member !== undefined && work.parked.has(member);
+      if (!isBehind && this.#advance(next, member)) work.remove(next);
+      else if (member && (isBehind || next.item.pin !== undefined)) work.park(next, member);
       else break;
     }
-    this.#hold.set(this.#count > 0);
-    if (this.#count === 0) {
-      this.#cleared?.resolve();
-      this.#cleared = undefined;
-    } else if (this.members.sessions.length < Math.max(this.members.list.length, 1))
-      this.members.poll();
   }
 
-  #advance({ item, lookup }: Held, member: Member | undefined): boolean {
-    if (item.settled || (member && this.#tryWrite(member, item))) return true;
-    const candidates = member ? [member] : item.pin === undefined ? this.members.list : [];
+  /** True if the work waits no longer. */
+  #advance({ item, lookup }: Waiting, member: Member | undefined): boolean {
+    if (member && this.#tryWrite(member, item!)) return true;
+    const candidates = member ? [member] : item!.pin === undefined ? this.members.list : [];
     if (candidates.some(isServing)) return false;
     if (this.members.lookedUp <= lookup && !candidates.some(({ session }) => session)) return false;
-    item.refuse(this.vacancy(item.kind));
+    item!.refuse(this.vacancy(item!.kind));
     return true;
-  }
-
-  #park(member: Member): void {
-    const queue = this.#parked.get(member) ?? new Queue();
-    this.#parked.set(member, queue);
-    queue.push(this.#held.shift()!);
-  }
-
-  #release(queue: Queue<Held>): Outgoing {
-    const { item, bytes } = queue.shift()!;
-    this.#count--;
-    this.#bytes -= bytes;
-    return item;
   }
 }
 
@@ -248,16 +256,19 @@ function objection(
 ): Refusal | undefined {
   if (kind !== PLAIN && !peer!.service)
     return { code: 'ERR_IPCM_UNSUPPORTED', why: 'that peer is a client, not a service' };
-  if (kind === CAST && session?.methods && !session.methods.has(method!)) {
+  // An instance that is being replaced cannot speak for its successor, which may have the method.
+  const methods = session?.phase === 'open' ? session.methods : undefined;
+  if (kind === CAST && typeof method === 'string' && methods && !methods.has(method)) {
     return {
       code: 'ERR_IPCM_NO_SUCH_METHOD',
-      why: `it has no such method.${didYouMean(method!, session.methods)}`,
+      why: `it has no such method.${didYouMean(method, methods)}`,
     };
   }
-  if (!stored && session!.rejects && session!.load >= session!.limit) {
+  const credit = stored ? undefined : session!.credit;
+  if (credit?.rejects && credit.load >= credit.limit) {
     return {
       code: 'ERR_IPCM_MAILBOX_FULL',
-      why: `its mailbox holds ${session!.limit} messages from this sender, which is the limit`,
+      why: `its mailbox holds ${credit.limit} messages from this sender, which is the limit`,
     };
   }
   return undefined;

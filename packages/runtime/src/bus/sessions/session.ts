@@ -1,105 +1,149 @@
 import { real, type Timer } from '../../platform/clock.ts';
 import type { Exit, ExitReason } from '../../platform/exit.ts';
-import type { Endpoint } from '../endpoint.ts';
-import type { NoticeOf } from '../wire/entries.ts';
-import type { KnownPeer } from '../names/peer-record.ts';
-
-/** How many KiB of one sender's messages a mailbox holds, whatever their count. */
-export const WEIGHT_LIMIT = 16 * 1024;
+import { type KnownPeer, workAddressOf } from '../names/peer-record.ts';
+import type { Roster } from '../names/roster.ts';
+import type { Blocker, Notice, NoticeOf } from '../wire/entries.ts';
+import type { Outboxes } from '../wire/outboxes.ts';
+import { Credit } from './credit.ts';
 
 const GREETING_PAUSE_MS = { first: 1000, max: 8000 };
+const RECOUNT_AFTER_MS = 1000;
+
+export const SESSION_NOTICES = [
+  'welcome',
+  'ready',
+  'credit',
+  'closing',
+  'redirect',
+  'dismissed',
+  'blocker',
+] as const;
+
+/** What the sessions of one endpoint share. */
+export interface SessionContext {
+  readonly roster: Roster;
+  readonly outboxes: Outboxes;
+  readonly sessions: Map<number, Session>;
+  nextId(): number;
+}
 
 export interface SessionEvents {
   changed(): void;
   gone(session: Session, exit: Exit | undefined): void;
   /** The instance may well be there, but what was sent in this session may be lost. */
   abandoned(session: Session): void;
+  /** New work goes to the successor. This instance still answers what it has. */
+  redirected(session: Session, successor: KnownPeer): void;
 }
 
 /**
- * One sender's standing with one instance. A service first states its terms, then returns credit as it
+ * One sender's standing with one instance. A service first states its limits, then returns credit as it
  * works, and before it ends it asks each sender to say when it is done. So no message is on its way to
  * a mailbox that is full or closed, and a reload loses nothing. `inbound-sessions.ts` is the other side.
  */
 export class Session {
   readonly id: number;
+  readonly credit = new Credit();
   peer: KnownPeer;
-  /** `leaving`: another instance may follow. `stopping`: none will. */
-  phase: 'greeting' | 'open' | 'leaving' | 'stopping';
+  phase: 'greeting' | 'open' | 'closing';
   /** Whether `on_start` has finished. */
   ready = false;
-  /** Why the service said that it ends. */
-  reason: ExitReason | undefined;
-  limit = Infinity;
-  rejects = false;
+  /** What the service has said of its end. */
+  ending: { readonly reason: ExitReason; readonly hasSuccessor: boolean } | undefined;
   methods: ReadonlySet<string> | undefined;
-  /** The messages that have been sent and not credited. */
-  load = 0;
-  weight = 0;
-  readonly #endpoint: Endpoint;
+  /** The service's last answer to `askWhoBlocks`. */
+  blocker: Blocker | undefined;
+  readonly #context: SessionContext;
   readonly #events: SessionEvents;
   readonly #unwatch: () => void;
   readonly #weightless: string;
   #nextGreeting: Timer | undefined;
+  #nextRecount: Timer | undefined;
 
-  constructor(endpoint: Endpoint, peer: KnownPeer, events: SessionEvents) {
-    this.id = endpoint.nextId();
+  constructor(context: SessionContext, peer: KnownPeer, events: SessionEvents) {
+    this.id = context.nextId();
     this.#weightless = `,${this.id},0`;
     this.peer = peer;
     this.phase = peer.service ? 'greeting' : 'open';
-    this.#endpoint = endpoint;
+    this.#context = context;
     this.#events = events;
-    endpoint.sessions.set(this.id, this);
-    this.#unwatch = endpoint.roster.watch(peer, {
-      failing: () => this.fail(),
+    context.sessions.set(this.id, this);
+    this.#unwatch = context.roster.watch(peer, {
+      failing: () => (this.phase = 'closing'),
       gone: (exit) => {
-        real.clearTimeout(this.#nextGreeting);
-        endpoint.sessions.delete(this.id);
+        this.#forget();
         events.gone(this, exit);
       },
     });
     if (peer.service) this.#greet(GREETING_PAUSE_MS.first);
   }
 
-  get isFull(): boolean {
-    return this.load >= this.limit || this.weight >= WEIGHT_LIMIT;
+  /** Whether the service has said that it ends, and that no other instance follows. */
+  get isLast(): boolean {
+    return this.ending?.hasSuccessor === false;
   }
 
   /** Counts a message against the credit, and gives the JSON of its entry's session and weight. */
-  charge(bytes: number): string {
-    const weight = bytes >>> 10;
-    this.load++;
-    this.weight += weight;
+  charge(weight: number, isCall: boolean): string {
+    this.credit.charge(weight, isCall);
     return weight === 0 ? this.#weightless : `,${this.id},${weight}`;
   }
 
-  /** Takes nothing more, because the instance seems to be dead. */
-  fail(): void {
-    if (this.phase !== 'stopping') this.phase = 'leaving';
+  /** A call has settled, or has left the mailbox. */
+  settle(weight: number): void {
+    const wasFull = this.credit.isFull;
+    this.credit.settle(weight);
+    if (wasFull) this.#events.changed();
   }
 
-  hear(notice: NoticeOf<'welcome' | 'ready' | 'credit' | 'closing'>): void {
-    if (notice.type === 'credit') {
-      this.load -= notice.count;
-      this.weight -= notice.weight;
-    } else if (notice.type === 'ready') this.ready = true;
-    else if (notice.type === 'closing') {
-      this.phase = notice.final ? 'stopping' : 'leaving';
-      this.reason = notice.reason;
-      this.#sayDone();
-    } else if (this.phase === 'greeting') {
-      this.phase = 'open';
-      this.limit = notice.terms.limit;
-      this.rejects = notice.terms.overflow === 'reject';
-      this.methods = new Set(notice.terms.methods);
+  /** A volatile protocol can lose a message or its credit, so a sender that is held up compares counts. */
+  recountSoon(): void {
+    if (!this.credit.settles || this.credit.sent.count === 0) return;
+    this.#nextRecount ??= real
+      .setTimeout(() => {
+        this.#nextRecount = undefined;
+        if (this.phase !== 'open') return;
+        this.#tellAfterWork({ type: 'recount', session: this.id, ...this.credit.sent });
+        if (this.credit.isFull) this.recountSoon();
+      }, RECOUNT_AFTER_MS)
+      .unref();
+  }
+
+  askWhoBlocks(): void {
+    this.#context.outboxes.notify(this.peer, { type: 'whoBlocks', session: this.id });
+  }
+
+  hear(notice: NoticeOf<(typeof SESSION_NOTICES)[number]>): void {
+    switch (notice.type) {
+      case 'dismissed':
+        return this.abandon();
+      case 'redirect':
+        return this.#events.redirected(this, notice.successor);
+      case 'blocker':
+        return void (this.blocker = notice.blocker);
+      case 'credit':
+        this.credit.take(notice);
+        break;
+      case 'ready':
+        this.ready = true;
+        break;
+      case 'closing':
+        this.phase = 'closing';
+        this.ending = { reason: notice.reason, hasSuccessor: !notice.final };
+        this.#tellAfterWork({ type: 'done', session: this.id });
+        break;
+      case 'welcome':
+        if (this.phase !== 'greeting') return;
+        this.phase = 'open';
+        this.credit.agree(notice.terms);
+        this.methods = new Set(notice.terms.methods);
     }
     this.#events.changed();
   }
 
   close(): void {
-    if (this.peer.service && (this.phase === 'open' || this.phase === 'greeting')) this.#sayDone();
-    real.clearTimeout(this.#nextGreeting);
-    this.#endpoint.sessions.delete(this.id);
+    if (this.peer.service) this.#tellAfterWork({ type: 'done', session: this.id, closed: true });
+    this.#forget();
     this.#unwatch();
   }
 
@@ -110,19 +154,27 @@ export class Session {
     this.#events.abandoned(this);
   }
 
+  #forget(): void {
+    real.clearTimeout(this.#nextGreeting);
+    real.clearTimeout(this.#nextRecount);
+    this.#context.sessions.delete(this.id);
+  }
+
   // A greeting or its answer is lost if it meets a peer in the moment that it is taken for dead.
   #greet(pauseMs: number): void {
-    if (this.ready || this.phase === 'leaving' || this.phase === 'stopping') return;
-    this.#endpoint.notify(this.peer, { type: 'hello', session: this.id });
+    if (this.ready || this.phase === 'closing') return;
+    this.#context.outboxes.notify(this.peer, { type: 'hello', session: this.id, settles: true });
     const again = (): void => this.#greet(Math.min(pauseMs * 2, GREETING_PAUSE_MS.max));
     this.#nextGreeting = real.setTimeout(again, pauseMs).unref();
   }
 
   // By the way that the work went, so that it arrives after the last of it.
-  #sayDone(): void {
-    this.#endpoint.notify(
-      { instance: this.peer.instance, at: this.peer.address },
-      { type: 'done', session: this.id },
-    );
+  #tellAfterWork(notice: Notice): void {
+    const { peer } = this;
+    const { outboxes } = this.#context;
+    outboxes.notify({ instance: peer.instance, at: workAddressOf(peer) }, notice);
+    // An instance that has handed its mailbox over no longer reads it.
+    if (notice.type === 'done' && notice.closed && this.ending && workAddressOf(peer) !== peer.at)
+      outboxes.notify(peer, notice);
   }
 }

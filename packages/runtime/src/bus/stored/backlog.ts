@@ -1,54 +1,20 @@
-import { type Link, newerFormat } from '@ipcm/protocol-base';
+import type { Link } from '@ipcm/protocol-base';
 import { real } from '../../platform/clock.ts';
 import { coalesced } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
 import { summaryOf, warn } from '../../platform/report.ts';
+import { type Bookmark, bookmarkText, readBookmark } from './bookmark.ts';
 
-const BOOKMARK_VERSION = 1;
 // Progress within a batch only spares repeats after a crash, so it can wait for company.
 const LAZY_SAVE_MS = 25;
 
-/** What one holder of a mailbox leaves for the next. */
-export interface Bookmark {
-  version: number;
-  /** For each batch that was begun and not acknowledged: how many of its first entries are done. */
-  done: Record<string, number>;
-  /** Those of them whose other entries may have been running when the holder ended. */
-  suspects: string[];
-  /** The entry that was being retried alone, and the count of its tries with that one. */
-  trying?: { id: string; tries: number };
-  /** A dead letter has taken the blame for the crash that made the suspects. */
-  blamed?: boolean;
-  error?: string;
-  /** Set by a client that has suspended itself; null stands for no expiry. */
-  suspendedFor?: number | null;
-}
-
-function readBookmark(text: string | undefined): Bookmark {
-  const bookmark: Bookmark = {
-    version: BOOKMARK_VERSION,
-    done: {},
-    suspects: [],
-    ...(text && JSON.parse(text)),
-  };
-  if (bookmark.version > BOOKMARK_VERSION)
-    throw newerFormat('This mailbox', bookmark.version, BOOKMARK_VERSION);
-  return bookmark;
-}
-
 /** A stored batch whose entries are being handled. */
-export class OpenBatch {
+export interface OpenBatch {
   readonly id: string;
   readonly receipts: unknown[];
   readonly finished: boolean[];
+  /** How many of its first entries are finished. */
   done: number;
-
-  constructor(id: string, receipts: unknown[], size: number, done: number) {
-    this.id = id;
-    this.receipts = receipts;
-    this.finished = new Array(size).fill(false);
-    this.done = done;
-  }
 }
 
 /** Keeps track of how far a holder has got with its stored mail, and tells the store. */
@@ -56,37 +22,34 @@ export class Backlog {
   readonly bookmark: Bookmark;
   readonly #link: Link;
   readonly #open = new Set<OpenBatch>();
+  /** Those in which an entry has finished before an earlier one, since the last save. */
+  readonly #outOfOrder = new Set<OpenBatch>();
   #spent: unknown[] = [];
   #changed = false;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
-  /** The count of entries that were handed out and are not finished. */
-  unfinished = 0;
 
   constructor(link: Link) {
     this.#link = link;
     this.bookmark = readBookmark(link.bookmark);
   }
 
-  get openBatches(): number {
-    return this.#open.size;
-  }
-
   open(id: string, receipts: unknown[], size: number): OpenBatch {
-    const batch = new OpenBatch(id, receipts, size, (this.bookmark.done[id] ??= 0));
+    const { done, alsoDone } = this.bookmark;
+    const finished = new Array<boolean>(size).fill(false).fill(true, 0, done[id] ?? 0);
+    const ranges = alsoDone[id] ?? [];
+    for (let at = 0; at < ranges.length; at += 2) finished.fill(true, ranges[at], ranges[at + 1]);
+    const batch = { id, receipts, finished, done: 0 };
     this.#open.add(batch);
-    this.unfinished += size - batch.done;
-    this.#closeIfDone(batch);
+    this.#advance(batch);
     return batch;
   }
 
   finish(batch: OpenBatch, index: number): void {
-    if (batch.finished[index]) return;
     batch.finished[index] = true;
-    this.unfinished--;
-    while (batch.finished[batch.done]) batch.done++;
-    this.bookmark.done[batch.id] = batch.done;
-    if (!this.#closeIfDone(batch)) this.#saveSoon();
+    if (index > batch.done) this.#outOfOrder.add(batch);
+    this.#advance(batch);
+    this.#saveSoon();
   }
 
   /** Acknowledges frames that need no handling. */
@@ -118,28 +81,35 @@ export class Backlog {
   readonly #write = coalesced(async () => {
     if (!this.#changed) return;
     this.#changed = false;
+    for (const { id, finished } of this.#outOfOrder) this.bookmark.alsoDone[id] = runsOf(finished);
+    this.#outOfOrder.clear();
     const receipts = this.#spent;
     this.#spent = [];
     try {
-      await this.#link.ack!(receipts, JSON.stringify(this.bookmark));
+      await this.#link.ack!(receipts, bookmarkText(this.bookmark));
     } catch (error) {
       this.#spent = receipts.concat(this.#spent);
       throw error;
     }
   });
 
-  #closeIfDone(batch: OpenBatch): boolean {
-    if (batch.done < batch.finished.length) return false;
+  #advance(batch: OpenBatch): void {
+    while (batch.finished[batch.done]) batch.done++;
+    this.bookmark.done[batch.id] = batch.done;
+    if (batch.done < batch.finished.length) return;
     this.#open.delete(batch);
+    this.#outOfOrder.delete(batch);
     this.#forget(batch.id);
     this.discard(batch.receipts);
     real.setImmediate(this.#saveNow);
-    return true;
   }
 
   #forget(id: string): void {
     const { bookmark } = this;
     delete bookmark.done[id];
+    delete bookmark.alsoDone[id];
+    for (const entry in bookmark.tries)
+      if (entry.startsWith(`${id}_`)) delete bookmark.tries[entry];
     if (bookmark.suspects.includes(id))
       bookmark.suspects = bookmark.suspects.filter((other) => other !== id);
   }
@@ -157,4 +127,11 @@ export class Backlog {
       warn(`Could not acknowledge mail: ${summaryOf(error)}`),
     );
   };
+}
+
+/** Where each run of `true` starts and ends. */
+function runsOf(flags: boolean[]): number[] {
+  return [...flags, false].flatMap((flag, index) =>
+    flag === (flags[index - 1] ?? false) ? [] : index,
+  );
 }

@@ -1,31 +1,35 @@
 import { pause } from '../../platform/clock.ts';
+import { deferred } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
 import { printable, summaryOf, warn } from '../../platform/report.ts';
-import type { Backlog, OpenBatch } from './backlog.ts';
 import { type Connection, type Reader, RETRY_MS } from '../connection.ts';
-import { storeLetter } from './dead-letter-notes.ts';
-import { type Entry, isWork, outlivesReceiver, type Work } from '../wire/entries.ts';
+import { type Entry, isWork, originOf, outlivesReceiver, type Work } from '../wire/entries.ts';
 import { type Batch, batchId } from '../wire/frames.ts';
+import type { Backlog, OpenBatch } from './backlog.ts';
+import type { Tries } from './bookmark.ts';
+import { storeLetter } from './dead-letter-notes.ts';
 
-// How much stored mail is in memory at once. The first also bounds the size of the bookmark.
-const MAX_OPEN_BATCHES = 128;
-const MAX_UNFINISHED = 1024;
+// How much stored mail waits in memory at once. The first also bounds the size of the bookmark.
+const MAX_BATCHES = 128;
+const MAX_ENTRIES = 1024;
 const CRASHES_ALLOWED = 3;
+// On its last try, a message that has deferred gets this long alone, so that a crash has one culprit.
+const LAST_TRY_ALONE_MS = 1000;
 
-/** Goes with a stored entry. Until `finish`, the store keeps the entry for the next holder. */
+/** Goes with a stored entry. Until `acknowledge`, the store keeps the entry for the next holder. */
 export interface StoredMessage {
   readonly attempt: number;
-  finish(): void;
-  /** Copies the entry to a dead letter. False if the reading has ended before that was done. */
-  setAside(why: string): Promise<boolean>;
+  /** Set by whoever runs it. */
+  hasBegun: boolean;
+  /** It takes no more room in memory, as after `defer`, so the next may be read. */
+  release(): void;
+  /** Its work has finished by itself. */
+  acknowledge(): void;
+  /** Makes it a dead letter, unless the reading ends first. */
+  setAside(why: string): Promise<void>;
 }
 
-const entryId = ({ sender, sequence }: Batch, index: number): string =>
-  `${batchId(sender.instance, sequence)}_${index}`;
-
-export type Deliver = (entry: Entry, batch: Batch, ticket?: StoredMessage) => void;
-
-export interface Pacing {
+export interface ReaderSettings {
   readonly name: string;
   readonly maxFrameBytes: number;
   /** Whether to count tries, and to set aside a message that keeps bringing its reader down. */
@@ -33,6 +37,22 @@ export interface Pacing {
   /** How the last holder ended, if whoever started this one knows. */
   readonly lastFailure?: string;
 }
+
+type Deliver = (entry: Entry, batch: Batch, stored: StoredMessage) => void;
+
+interface ReadBatch {
+  readonly batch: Batch;
+  readonly open: OpenBatch;
+  /** By index, those that have been handed out and are not acknowledged. */
+  readonly messages: (StoredMessage | undefined)[];
+  /** The count of its entries that take room. */
+  held: number;
+}
+
+const entryId = ({ open }: ReadBatch, index: number): string => `${open.id}_${index}`;
+
+const unfinishedOf = ({ open }: ReadBatch): number[] =>
+  open.finished.flatMap((isFinished, index) => (isFinished ? [] : index));
 
 /**
  * Hands out stored mail a window at a time, and acknowledges each batch once its entries are finished.
@@ -44,120 +64,203 @@ export interface Pacing {
 export class MailReader implements Reader {
   readonly #connection: Connection;
   readonly #backlog: Backlog;
-  readonly #pacing: Pacing;
+  readonly #settings: ReaderSettings;
   readonly #deliver: Deliver;
   readonly #inherited: Set<string>;
-  readonly #fresh: { batch: Batch; open: OpenBatch }[] = [];
-  #retrying = false;
+  /** The entry that the last holder had begun last. Only that one can be to blame for its end. */
+  readonly #lastBegun: string | undefined;
+  readonly #undelivered: ReadBatch[] = [];
+  readonly #unfinished = new Set<ReadBatch>();
+  #heldBatches = 0;
+  #heldEntries = 0;
+  #closed = false;
 
-  constructor(connection: Connection, pacing: Pacing, deliver: Deliver) {
+  constructor(connection: Connection, settings: ReaderSettings, deliver: Deliver) {
     this.#connection = connection;
     this.#backlog = connection.backlog!;
-    this.#pacing = pacing;
+    this.#settings = settings;
     this.#deliver = deliver;
-    this.#inherited = new Set(pacing.countTries ? this.#backlog.bookmark.suspects : []);
-    if (this.#inherited.size === 0) this.#backlog.bookmark.blamed = undefined;
-    this.#backlog.bookmark.error = pacing.lastFailure ?? this.#backlog.bookmark.error;
+    const { bookmark } = this.#backlog;
+    this.#inherited = new Set(bookmark.suspects);
+    this.#lastBegun = Object.keys(bookmark.tries).at(-1);
+    if (this.#inherited.size === 0) bookmark.blamed = undefined;
+    bookmark.error = settings.lastFailure ?? bookmark.error;
+    connection.start(this);
   }
 
   get hasRoom(): boolean {
-    return (
-      this.#backlog.openBatches < MAX_OPEN_BATCHES && this.#backlog.unfinished < MAX_UNFINISHED
-    );
+    return this.#heldBatches < MAX_BATCHES && this.#heldEntries < MAX_ENTRIES;
+  }
+
+  /** Whether a message has begun and is not finished. */
+  get isBusy(): boolean {
+    return [...this.#unfinished].some(({ messages }) => messages.some((each) => each?.hasBegun));
   }
 
   read(batch: Batch, receipts: unknown[]): void {
     const id = batchId(batch.sender.instance, batch.sequence);
-    this.#fresh.push({ batch, open: this.#backlog.open(id, receipts, batch.entries.length) });
+    const open = this.#backlog.open(id, receipts, batch.entries.length);
+    const read: ReadBatch = { batch, open, messages: [], held: 0 };
+    for (const isFinished of open.finished) if (!isFinished) read.held++;
+    if (read.held === 0) return;
+    this.#heldBatches++;
+    this.#heldEntries += read.held;
+    this.#unfinished.add(read);
+    this.#undelivered.push(read);
   }
 
   async settle(empty: boolean): Promise<void> {
     if (empty) this.#backlog.prune();
-    // Suspects come first in the store. What follows them is marked only once they are cleared.
-    while (this.#fresh[0] && this.#inherited.has(this.#fresh[0].open.id)) {
-      await this.#retry(this.#fresh[0].batch, this.#fresh[0].open);
-      this.#fresh.shift();
-    }
-    if (this.#pacing.countTries) await this.#markAsSuspects();
-    for (const { batch, open } of this.#fresh.splice(0)) {
-      for (let index = open.done; index < batch.entries.length; index++) {
-        this.#deliver(batch.entries[index]!, batch, {
-          attempt: 1,
-          finish: () => this.#finish(open, index),
-          setAside: (why) => this.#setAside(batch, index, 1, why),
-        });
+    const waiting = this.#undelivered;
+    const isRetried = ({ open }: ReadBatch): boolean =>
+      this.#settings.countTries && this.#inherited.has(open.id);
+    while (waiting[0] && !this.#closed) {
+      if (isRetried(waiting[0])) {
+        await this.#retry(waiting[0]);
+        waiting.shift();
+        continue;
       }
+      const end = waiting.findIndex(isRetried);
+      const fresh = waiting.slice(0, end < 0 ? undefined : end);
+      if (this.#settings.countTries) await this.#markAsSuspects(fresh);
+      waiting.splice(0, fresh.length);
+      for (const read of this.#closed ? [] : fresh) this.#deliverAll(read);
     }
   }
 
-  /** Records, for the next holder, that nothing was running at the end, or else what went wrong. */
-  signOff(failure: string | undefined): void {
+  /** Acknowledges nothing more, and tells the next holder what went wrong, or that nothing did. */
+  close(failure?: string): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#connection.stopReading();
     const { bookmark } = this.#backlog;
     if (failure !== undefined) return void (bookmark.error = failure.slice(0, 1000));
     bookmark.suspects = bookmark.suspects.filter((id) => this.#inherited.has(id));
-    // A try that was stored and then never run.
-    if (this.#retrying) bookmark.trying!.tries--;
+    for (const read of this.#unfinished) {
+      read.messages.forEach((message, index) => {
+        const id = entryId(read, index);
+        if (message && (message.hasBegun || bookmark.tries[id]))
+          bookmark.tries[id] = [message.attempt, (bookmark.tries[id]?.[1] ?? 0) + 1];
+      });
+    }
   }
 
-  async #markAsSuspects(): Promise<void> {
-    const risky = this.#fresh.filter(
-      ({ batch, open }) =>
-        open.done < batch.entries.length && batch.entries.some(([kind]) => outlivesReceiver(kind)),
+  async #markAsSuspects(fresh: ReadBatch[]): Promise<void> {
+    const risky = fresh.filter(({ batch }) =>
+      batch.entries.some(([kind]) => outlivesReceiver(kind)),
     );
     if (risky.length === 0) return;
     const { bookmark } = this.#backlog;
     bookmark.suspects = [...new Set([...bookmark.suspects, ...risky.map(({ open }) => open.id)])];
     bookmark.blamed = undefined;
+    for (const [id, tries] of Object.entries(bookmark.tries))
+      if (risky.some(({ open }) => id.startsWith(`${open.id}_`))) tries[0]++;
     await this.#backlog.save();
   }
 
-  async #retry(batch: Batch, open: OpenBatch): Promise<void> {
+  #deliverAll(read: ReadBatch): void {
+    const { tries } = this.#backlog.bookmark;
+    const hasTries = Object.keys(tries).length > 0;
+    const least = this.#inherited.has(read.open.id) ? 2 : 1;
+    for (const index of unfinishedOf(read))
+      this.#handOut(read, index, (hasTries && tries[entryId(read, index)]?.[0]) || least);
+  }
+
+  async #retry(read: ReadBatch): Promise<void> {
     const { bookmark } = this.#backlog;
-    while (open.done < batch.entries.length) {
-      const index = open.done;
-      const entry = batch.entries[index]!;
-      if (isWork(entry) && outlivesReceiver(entry[0])) {
-        const id = entryId(batch, index);
-        // The run in a batch counts as a try, since it may have been one. It counts as this entry's
-        // crash only until another has proved to be the culprit.
-        const tries = bookmark.trying?.id === id ? bookmark.trying.tries : 1;
-        if (tries - (bookmark.blamed ? 1 : 0) >= CRASHES_ALLOWED)
-          await this.#blame(batch, index, tries);
-        else {
-          bookmark.trying = { id, tries: tries + 1 };
-          this.#retrying = true;
-          await this.#backlog.save();
-          await new Promise<void>((finish) =>
-            this.#deliver(entry, batch, {
-              attempt: tries + 1,
-              finish,
-              setAside: (why) => this.#setAside(batch, index, tries + 1, why),
-            }),
-          );
-          this.#retrying = false;
-        }
+    for (const index of unfinishedOf(read)) {
+      const entry = read.batch.entries[index]!;
+      if (this.#closed) return;
+      if (read.messages[index]) continue;
+      if (!isWork(entry) || !outlivesReceiver(entry[0])) {
+        this.#handOut(read, index, 1);
+        continue;
       }
-      this.#backlog.finish(open, index);
+      const id = entryId(read, index);
+      // The run in a batch counts as a try, since it may have been one. It counts as this entry's
+      // crash only until another has proved to be the culprit.
+      const [attempts, excused]: Tries = bookmark.tries[id] ?? [1, bookmark.blamed ? 1 : 0];
+      const crashes = attempts - excused;
+      if (crashes >= CRASHES_ALLOWED && id === this.#lastBegun) {
+        await this.#blame(read, index, attempts);
+        continue;
+      }
+      delete bookmark.tries[id];
+      bookmark.tries[id] = [attempts + 1, excused];
+      await this.#backlog.save();
+      if (this.#closed) return;
+      const [released, finished] = [deferred(), deferred()];
+      this.#handOut(read, index, attempts + 1, released.resolve, finished.resolve);
+      await released.promise;
+      if (crashes >= CRASHES_ALLOWED - 1)
+        await Promise.race([finished.promise, pause(LAST_TRY_ALONE_MS)]);
     }
   }
 
-  async #blame(batch: Batch, index: number, attempts: number): Promise<void> {
+  #handOut(
+    read: ReadBatch,
+    index: number,
+    attempt: number,
+    onRelease?: () => void,
+    onFinish?: () => void,
+  ): void {
+    let isHeld = true;
+    const message: StoredMessage = {
+      attempt,
+      hasBegun: false,
+      release: () => {
+        if (isHeld) this.#release(read);
+        isHeld = false;
+        onRelease?.();
+      },
+      acknowledge: () => {
+        if (read.messages[index]) this.#finish(read, index, attempt > 1);
+        message.release();
+        onFinish?.();
+      },
+      setAside: async (why) => {
+        if (await this.#setAside(read, index, attempt, why)) message.acknowledge();
+      },
+    };
+    read.messages[index] = message;
+    this.#deliver(read.batch.entries[index]!, read.batch, message);
+  }
+
+  #release(read: ReadBatch): void {
+    const hadRoom = this.hasRoom;
+    this.#heldEntries--;
+    if (--read.held === 0) this.#heldBatches--;
+    if (!hadRoom && this.hasRoom) this.#connection.resume();
+  }
+
+  #finish(read: ReadBatch, index: number, wasTried: boolean): void {
+    if (this.#closed) return;
+    read.messages[index] = undefined;
+    if (wasTried) delete this.#backlog.bookmark.tries[entryId(read, index)];
+    this.#backlog.finish(read.open, index);
+    if (read.open.done === read.open.finished.length) this.#unfinished.delete(read);
+  }
+
+  async #blame(read: ReadBatch, index: number, attempts: number): Promise<void> {
     const { bookmark } = this.#backlog;
     const error = bookmark.error ?? 'The service ended while it was handling this message.';
-    await this.#bury(batch, index, attempts, error);
+    await this.#storeLetter(read, index, attempts, error);
     bookmark.blamed = true;
     bookmark.error = undefined;
+    for (const tries of Object.values(bookmark.tries)) tries[1] = tries[0] - 1;
+    this.#finish(read, index, true);
+    this.#release(read);
     warn(
-      `A message brought ${printable(this.#pacing.name)} down ${CRASHES_ALLOWED} times, and is now the dead letter ${entryId(batch, index)}.`,
+      `A message brought ${printable(this.#settings.name)} down ${CRASHES_ALLOWED} times, and is now the dead letter ${entryId(read, index)}.`,
     );
   }
 
-  async #setAside(batch: Batch, index: number, attempts: number, why: string): Promise<boolean> {
+  async #setAside(read: ReadBatch, index: number, attempts: number, why: string): Promise<boolean> {
     while (this.#connection.isReading) {
       try {
-        await this.#bury(batch, index, attempts, why);
-        const news = `${printable(this.#pacing.name)} could not take a stored message`;
-        warn(`${news}, which is now the dead letter ${entryId(batch, index)}: ${why}`, news);
+        await this.#storeLetter(read, index, attempts, why);
+        const news = `${printable(this.#settings.name)} could not take a stored message`;
+        warn(`${news}, which is now the dead letter ${entryId(read, index)}: ${why}`, news);
         return true;
       } catch (error) {
         warn(`Could not store a dead letter: ${summaryOf(error)}`);
@@ -167,16 +270,19 @@ export class MailReader implements Reader {
     return false;
   }
 
-  #bury(batch: Batch, index: number, attempts: number, error: string): Promise<void> {
-    const { name: to, maxFrameBytes } = this.#pacing;
-    const head = { id: entryId(batch, index), to, from: batch.sender.name, attempts, error };
-    const letter = { ...head, stamp: Date.now(), entry: batch.entries[index] as Work };
+  #storeLetter(read: ReadBatch, index: number, attempts: number, error: string): Promise<void> {
+    const { name: to, maxFrameBytes } = this.#settings;
+    const entry = read.batch.entries[index] as Work;
+    const from = originOf(entry)?.from ?? read.batch.sender.name;
+    const letter = {
+      id: entryId(read, index),
+      to,
+      from,
+      attempts,
+      error,
+      stamp: Date.now(),
+      entry,
+    };
     return holding(storeLetter(this.#connection.link, letter, maxFrameBytes));
-  }
-
-  #finish(open: OpenBatch, index: number): void {
-    const hadRoom = this.hasRoom;
-    this.#backlog.finish(open, index);
-    if (!hadRoom && this.hasRoom) this.#connection.resume();
   }
 }

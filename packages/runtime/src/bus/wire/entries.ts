@@ -1,6 +1,7 @@
 import type { ErrorCode } from '@ipcm/protocol-base';
 import type { Encoded } from '../../codec/codec.ts';
 import type { ExitReason } from '../../platform/exit.ts';
+import type { KnownPeer } from '../names/peer-record.ts';
 
 // An entry is one message within a frame: a JSON array of its kind, its payload, its blobs, and the
 // fields of that kind. Stores hold entries, so the numbers and positions are fixed.
@@ -32,6 +33,13 @@ export interface Envelope {
   readonly broadcast: boolean;
 }
 
+/** What it takes to send a stored message on to another replica, and what that must not change. */
+export interface MailOrigin {
+  readonly key?: string;
+  readonly from?: string;
+  readonly attempts?: number;
+}
+
 /** `weight` is the payload's size in KiB. A `method` of null means `handle_request`. */
 export type Work =
   | [
@@ -41,6 +49,7 @@ export type Work =
       session: number,
       weight: number,
       method: string,
+      origin?: MailOrigin,
     ]
   | [
       kind: typeof PLAIN,
@@ -49,6 +58,7 @@ export type Work =
       session: number,
       weight: number,
       envelope: Envelope,
+      origin?: MailOrigin,
     ]
   | [
       kind: typeof CALL | typeof STREAM,
@@ -75,6 +85,26 @@ export interface SessionLimits {
   readonly limit: number;
   readonly overflow: 'wait' | 'reject';
   readonly methods: readonly string[];
+  /** Agrees to the `settles` of the greeting. */
+  readonly settles?: boolean;
+}
+
+/** What keeps a mailbox from taking its next turn. */
+export interface Blocker {
+  readonly name: string;
+  readonly isStream: boolean;
+  readonly elapsed: number;
+  /** The asker's own number for it, if it is the asker's. */
+  readonly id: number | undefined;
+  /** The last of the asker's requests to have begun. */
+  readonly begun: number;
+}
+
+/** Names that cannot come back until the one who says so has started or ended. */
+export interface Awaiting {
+  readonly names: readonly string[];
+  /** The name of that one, if it is starting. */
+  readonly starting?: string;
 }
 
 /** One step of a chain of waits: a handler, and whether the call before it is stuck behind it. */
@@ -89,25 +119,41 @@ export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
 /** What the runtimes say to each other, outside the mailbox. */
 export type Notice =
   // A sender's session with a service: see `session.ts` and `inbound-sessions.ts`.
-  | { type: 'hello'; session: number }
+  // With `settles`, the sender takes back a call's credit by itself, when the call settles.
+  | { type: 'hello'; session: number; settles?: boolean }
   | { type: 'welcome'; session: number; terms: SessionLimits }
   | { type: 'ready'; session: number }
-  | { type: 'credit'; session: number; count: number; weight: number }
+  // A `recount` has the totals sent, and is answered by a `credit` with the totals credited.
+  | { type: 'recount'; session: number; count: number; weight: number }
+  | { type: 'credit'; session: number; count: number; weight: number; total?: boolean }
   | { type: 'closing'; session: number; final: boolean; reason: ExitReason }
-  | { type: 'done'; session: number }
+  | { type: 'done'; session: number; closed?: boolean }
+  | { type: 'redirect'; session: number; successor: KnownPeer }
   | { type: 'dismissed'; session: number }
+  | { type: 'whoBlocks'; session: number }
+  | { type: 'blocker'; session: number; blocker?: Blocker }
   // About one request.
   | { type: 'cancel'; session: number; id: number; timedOut: boolean }
   | { type: 'pull'; id: number; count: number }
   | { type: 'refused'; id: number; code: ErrorCode; why: string }
-  | { type: 'probe'; id: number; waits: Wait[]; cycle?: string }
+  | { type: 'freed'; id: number }
+  | { type: 'probe'; id: number; waits: Wait[]; cycle?: string; awaiting?: Awaiting }
   | { type: 'cycle'; id: number; cycle: string }
+  // From an instance to its successor.
+  | { type: 'takeOver' }
   // To a service, or with a `name` to the owner of that service.
   | { type: 'command'; id: number; verb: Verb; name?: string }
   | { type: 'obeyed'; id: number; value?: unknown; refusal?: { code: ErrorCode; why: string } }
   | { type: 'terminate'; signal?: NodeJS.Signals; signalled: boolean };
 
 export type NoticeOf<Type extends Notice['type']> = Extract<Notice, { type: Type }>;
+
+export const originOf = (entry: Work): MailOrigin | undefined =>
+  outlivesReceiver(entry[0]) ? (entry[6] as MailOrigin | undefined) : undefined;
+
+/** The field that keeps a message's key, if it has one. */
+export const keyField = (pin: string | number | undefined): string =>
+  typeof pin === 'string' ? `,{"key":${JSON.stringify(pin)}}` : '';
 
 // Each join of two strings costs a call as much as a field does, so they are kept few.
 const OPENINGS = Array.from({ length: NOTICE + 1 }, (_, kind) => `,[${kind},`);

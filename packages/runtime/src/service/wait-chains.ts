@@ -1,22 +1,17 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import type { Wait } from '../bus/wire/entries.ts';
+import type { Awaiting, Wait } from '../bus/wire/entries.ts';
 import type { Call } from '../calls/call.ts';
 import { Requests } from '../calls/requests.ts';
+import { real, type Timer } from '../platform/clock.ts';
 import { printable, warn } from '../platform/report.ts';
 import type { Mailbox, Turn } from './mailbox.ts';
-import { Producer } from './producer.ts';
+import { requestOf } from './producer.ts';
 import type { Replies } from './replies.ts';
-import { IncomingRequest } from './request.ts';
+import type { IncomingRequest } from './request.ts';
 
 const MAX_WAITS = 32;
-
-export function requestOf(turn: Turn | undefined): IncomingRequest | undefined {
-  return turn instanceof Producer
-    ? turn.request
-    : turn instanceof IncomingRequest
-      ? turn
-      : undefined;
-}
+// A start may have sent a call that it does not wait for, so it is given time to finish by itself.
+const LOOK_EVERY_MS = { starting: 500, ending: 50 };
 
 /** Starts at a handler that blocks a mailbox, so that every member words the cycle alike. */
 function describe(waits: Wait[]): string | undefined {
@@ -35,39 +30,73 @@ function describe(waits: Wait[]): string | undefined {
  * Finds handlers that wait for each other. A slow call sends a probe after itself, and each service
  * passes it on along the calls of whatever that call is waiting for. A probe that meets a handler for
  * the second time has gone round a cycle, and goes round once more to tell its members.
+ *
+ * A restart can be part of a cycle too, when it waits for a handler whose call waits for that restart.
+ * The same probes find such a call, and fail it.
  */
-export class CycleFinder {
+export class WaitChains {
   readonly #endpoint: Endpoint;
   readonly #mailbox: Mailbox;
   readonly #requests: Requests;
   readonly #ids = new WeakMap<Turn, string>();
+  #timer: Timer | undefined;
 
   constructor(endpoint: Endpoint, mailbox: Mailbox, replies: Replies) {
     this.#endpoint = endpoint;
     this.#mailbox = mailbox;
     this.#requests = Requests.of(endpoint);
     this.#requests.waits = {
-      current: () => mailbox.current,
+      current: () => mailbox.context.current,
       probe: (call) => {
         const turn = call.turn as Turn;
         if (mailbox.running.includes(turn)) this.#pass(call, [this.#waitOf(turn)]);
       },
     };
-    endpoint.onNotice('probe', ({ id, waits, cycle }, sender) => {
-      const request = replies.owed.find(sender, id);
-      if (request && waits.length < MAX_WAITS) this.#follow(request, waits, cycle);
+    endpoint.receiver.handle({
+      probe: ({ id, waits, cycle, awaiting }, sender) => {
+        const request = replies.owed.find(sender, id);
+        if (request && waits.length < MAX_WAITS) this.#follow(request, waits, cycle, awaiting);
+      },
     });
+  }
+
+  get hasOpenCalls(): boolean {
+    return this.#requests.open.size > 0;
+  }
+
+  /** From now on, fails whatever this instance waits for that is waiting for one of these restarts. */
+  refuseWaitsFor(awaiting: Awaiting | undefined): void {
+    real.clearInterval(this.#timer);
+    if (!awaiting) return;
+    const { names, starting } = awaiting;
+    const look = (): void => {
+      for (const route of this.#endpoint.routes.all)
+        if (names.includes(route.members.name) && route.members.name !== starting)
+          route.refuseAwaitingRestart();
+      for (const turn of [...this.#mailbox.running]) {
+        const oneToEach = new Map(
+          this.callsOf(turn)
+            .reverse()
+            .map((call) => [call.session, call]),
+        );
+        for (const call of oneToEach.values())
+          this.#pass(call, [this.#waitOf(turn)], undefined, awaiting);
+      }
+    };
+    const every = starting === undefined ? LOOK_EVERY_MS.ending : LOOK_EVERY_MS.starting;
+    this.#timer = real.setInterval(look, every).unref();
   }
 
   callsOf(turn: Turn): Call[] {
     return this.#requests.open.values().filter((call) => call.turn === turn);
   }
 
-  #follow(request: IncomingRequest, waits: Wait[], cycle: string | undefined): void {
+  #follow(request: IncomingRequest, waits: Wait[], cycle?: string, awaiting?: Awaiting): void {
     const running = [...this.#mailbox.running];
     const own = running.filter((turn) => requestOf(turn) === request);
     const isBlocked =
-      own.length === 0 && (request.phase === 'queued' || request.phase === 'streaming');
+      own.length === 0 &&
+      (request.phase === 'queued' || (request.phase === 'streaming' && !request.isDeferred));
     // While any handler could still finish by itself, a queued call is slow, not stuck.
     if (
       isBlocked &&
@@ -77,7 +106,7 @@ export class CycleFinder {
     for (const turn of isBlocked ? running : own) {
       const wait = this.#waitOf(turn, isBlocked ? request : undefined);
       const met = waits.findIndex((earlier) => earlier.turn === wait.turn);
-      if (met < 0) this.#passOn(turn, [...waits, wait], cycle);
+      if (met < 0) this.#passOn(turn, [...waits, wait], cycle, awaiting);
       else if (cycle === undefined) {
         const found = describe([wait, ...waits.slice(met + 1)]);
         if (found) this.#passOn(turn, [wait], found);
@@ -85,12 +114,16 @@ export class CycleFinder {
     }
   }
 
-  #passOn(turn: Turn, waits: Wait[], cycle: string | undefined): void {
+  #passOn(turn: Turn, waits: Wait[], cycle?: string, awaiting?: Awaiting): void {
     if (cycle !== undefined && turn.cycle === undefined) {
       turn.cycle = cycle;
       const request = requestOf(turn);
       if (request?.number)
-        this.#endpoint.notify(request.sender, { type: 'cycle', id: request.number, cycle });
+        this.#endpoint.outboxes.notify(request.sender, {
+          type: 'cycle',
+          id: request.number,
+          cycle,
+        });
       if (cycle.startsWith(`${waits.at(-1)!.label} →`))
         warn(
           `These wait for each other, and will time out: ${cycle}. Use a cast, ctx.request.defer() or a higher concurrency.`,
@@ -98,12 +131,22 @@ export class CycleFinder {
     }
     for (const call of this.callsOf(turn)) {
       if (cycle !== undefined) call.noteCycle(cycle);
-      this.#pass(call, waits, cycle);
+      this.#pass(call, waits, cycle, awaiting);
     }
   }
 
-  #pass({ session, id }: Call, waits: Wait[], cycle?: string): void {
-    if (session) this.#endpoint.notify(session.peer, { type: 'probe', id, waits, cycle });
+  #pass(call: Call, waits: Wait[], cycle?: string, awaiting?: Awaiting): void {
+    const { session, id, target } = call;
+    const { name } = target.route.members;
+    if (session)
+      this.#endpoint.outboxes.notify(session.peer, { type: 'probe', id, waits, cycle, awaiting });
+    // A call back to a start that waited for it would have held up the first start too, so it does not.
+    else if (
+      name === awaiting?.starting
+        ? waits.some((wait) => wait.blocked)
+        : awaiting?.names.includes(name)
+    )
+      target.route.refuseAwaitingRestart(call);
   }
 
   #waitOf(turn: Turn, blocked?: IncomingRequest): Wait {

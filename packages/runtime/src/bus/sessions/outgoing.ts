@@ -1,0 +1,28 @@
+import type { Encoded } from '../../codec/codec.ts';
+import type { Refusal } from '../refusal.ts';
+import type { WorkKind } from '../wire/entries.ts';
+import type { WriteListener } from '../wire/outbox.ts';
+import type { Session } from './session.ts';
+
+/** A piece of work on its way to a name. */
+export interface Outgoing extends WriteListener {
+  readonly kind: WorkKind;
+  payload: Encoded;
+  /** The JSON of the entry's fields after its session and weight. */
+  readonly fields: string;
+  readonly method?: string | null;
+  /** Picks the replica: a key, or the number of a slot. */
+  readonly pin: string | number | undefined;
+  /** It has timed out or was aborted, and need not be sent. */
+  readonly settled: boolean;
+  /** Set by the route while the work waits there. Work that settles meanwhile calls it. */
+  withdraw: (() => void) | undefined;
+  sent?(session: Session, weight: number): void;
+  refuse(refusal: Refusal): void;
+}
+
+/** A place in a route's order, kept for work that is not known yet. Nothing sent later passes it. */
+export interface KeptPlace {
+  send(item: Outgoing): void;
+  release(): void;
+}
