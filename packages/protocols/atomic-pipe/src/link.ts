@@ -12,12 +12,12 @@ const NOTHING = Buffer.alloc(0);
  * queue up, but none do: the runtime waits for each send to an address before it starts the next.
  */
 export class PipeLink extends DirectoryLink {
-  readonly #receiver: Receiver;
+  readonly #receivers: readonly Receiver[];
   readonly #pipes = new Map<string, Socket>();
 
-  constructor(directory: PeerDirectory, receiver: Receiver) {
+  constructor(directory: PeerDirectory, receivers: readonly Receiver[]) {
     super(directory);
-    this.#receiver = receiver;
+    this.#receivers = receivers;
   }
 
   send(address: string, frame: Uint8Array): Promise<void> | void {
@@ -32,11 +32,11 @@ export class PipeLink extends DirectoryLink {
   async catchUp(): Promise<void> {
     // The caller may be in the middle of `inbox.frame`, with the rest of a read still to come.
     await Promise.resolve();
-    this.#receiver.drain();
+    for (const receiver of this.#receivers) receiver.drain();
   }
 
   close(): Promise<void> {
-    this.#receiver.close();
+    for (const receiver of this.#receivers) receiver.close();
     for (const pipe of this.#pipes.values()) pipe.destroy();
     return this.directory.close(0);
   }

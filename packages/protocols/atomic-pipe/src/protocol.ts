@@ -22,8 +22,9 @@ const atomicPipe: Protocol = {
   capabilities: { scope: 'host', suspend: false, durable: false, maxFrameBytes: MAX_FRAME_BYTES },
 
   async checkViable() {
-    const trial = await mkdtemp(join(tmpdir(), 'ipcm-'));
-    await makeFifo(join(trial, 'fifo')).finally(() => rm(trial, { recursive: true }));
+    // Where the temporary folder cannot be written, the bus's own route will show it.
+    const trial = await mkdtemp(join(tmpdir(), 'ipcm-')).catch(() => undefined);
+    if (trial) await makeFifo(join(trial, 'fifo')).finally(() => rm(trial, { recursive: true }));
   },
 
   async spawn(place) {
@@ -34,13 +35,14 @@ const atomicPipe: Protocol = {
   unspawn: async (place) => removeStore(place, format),
 
   async connect(place, claim, inbox) {
-    let receiver: Receiver | undefined;
-    const makeBox = async (path: string) => void (receiver = await Receiver.create(path, inbox));
+    // A FIFO that was removed is made again, and those who had it open go on writing to the old one.
+    const receivers: Receiver[] = [];
+    const makeBox = async (path: string) => void receivers.push(await Receiver.create(path, inbox));
     try {
       const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
-      return new PipeLink(directory, receiver!);
+      return new PipeLink(directory, receivers);
     } catch (error) {
-      receiver?.close();
+      for (const receiver of receivers) receiver.close();
       throw error;
     }
   },

@@ -1,6 +1,6 @@
-import { setImmediate } from 'node:timers';
 import { Crowding } from './crowding.ts';
 import { Patience } from './patience.ts';
+import { timers } from './timers.ts';
 
 // Some ten microseconds: about as long as a quick handler's reply takes.
 const GLANCES = 1500;
@@ -50,7 +50,7 @@ export class Vigil {
     if (!this.#polling || crowding.isCrowded()) patience.cutShort();
     // One turn is of use only to a transport that looks in it.
     if (!wasAwake && patience.polls === 1 && !this.#hooks.look) return;
-    if (!wasAwake) setImmediate(this.#turn);
+    if (!wasAwake) timers.setImmediate(this.#turn);
     this.#pollsLeft = patience.polls;
   }
 
@@ -70,7 +70,7 @@ export class Vigil {
     if (this.#hasSent && this.#patience.polls > 1) this.#stare();
     this.#hasSent = false;
     this.#hooks.look?.();
-    if (--this.#pollsLeft > 0) return void setImmediate(this.#turn);
+    if (--this.#pollsLeft > 0) return void timers.setImmediate(this.#turn);
     this.#patience.ranOut();
     this.#hooks.sleep?.();
   };

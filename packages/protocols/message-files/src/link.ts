@@ -29,7 +29,8 @@ export class FileLink extends DirectoryLink {
   readonly #box: Box;
   readonly #mailbox: Mailbox;
   readonly #reserve: Reserve;
-  readonly #stopWatching: () => void;
+  readonly #inbox: Inbox;
+  #stopWatching = (): void => {};
   readonly #destinations = new Map<string, Destination>();
 
   constructor(directory: PeerDirectory, root: string, holder: string, inbox: Inbox) {
@@ -39,8 +40,15 @@ export class FileLink extends DirectoryLink {
     this.#reserve = new Reserve(root);
     this.#mailbox = new Mailbox(this.#box, join(root, 'damaged'), this.#reserve, inbox);
     this.bookmark = this.#mailbox.bookmark;
-    this.#stopWatching = watchFolder(this.#box.mail, inbox);
-    inbox.wake();
+    this.#inbox = inbox;
+    this.watchMail();
+  }
+
+  /** Again if the box has been removed and made anew. */
+  watchMail(): void {
+    this.#stopWatching();
+    this.#stopWatching = watchFolder(this.#box.mail, this.#inbox);
+    this.#inbox.wake();
   }
 
   send(address: string, frame: Uint8Array): Promise<void> | void {

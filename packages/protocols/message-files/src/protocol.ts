@@ -13,11 +13,6 @@ import { Reserve } from './reserve.ts';
 
 const format = { protocol: 'message-files', version: 1 };
 
-function makeBox(path: string): void {
-  mkdirSync(path);
-  mkdirSync(new Box(path).mail);
-}
-
 /** A file for each frame, renamed into the reader's folder. Mail outlives any process. */
 const messageFiles: Protocol = {
   name: 'message-files',
@@ -34,9 +29,15 @@ const messageFiles: Protocol = {
   async connect(place, claim, inbox) {
     const root = openStore(place, format);
     new Reserve(root).releaseIfNeeded();
+    let link: FileLink | undefined;
+    const makeBox = (path: string): void => {
+      mkdirSync(path);
+      mkdirSync(new Box(path).mail);
+      link?.watchMail();
+    };
     const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
     try {
-      return new FileLink(directory, root, claim.holder, inbox);
+      return (link = new FileLink(directory, root, claim.holder, inbox));
     } catch (error) {
       // The box may hold an earlier holder's mail, which a failed start must not cost.
       await directory.close(Infinity);

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { setImmediate } from 'node:timers';
+import * as timers from 'node:timers';
 import {
   DirectoryLink,
   noSuchPeer,
@@ -8,8 +8,11 @@ import {
   type Vigil,
 } from '@ipcm/protocol-base';
 import { GREETING } from './wire.ts';
-import { writeFrame } from './write.ts';
 
+// Taken now, because a test may install a fake clock later.
+const { setImmediate } = timers;
+// Up to here, copying a frame behind its length is quicker than a second write.
+const COPIED_BYTES = 64 * 1024;
 const NOTHING = Buffer.alloc(0);
 
 /**
@@ -60,6 +63,16 @@ export class SocketLink extends DirectoryLink {
     socket.write(GREETING);
     await written(socket, prefixed(frame), address);
   }
+}
+
+function writeFrame(socket: Socket, frame: Uint8Array): void {
+  if (frame.length <= COPIED_BYTES) return void socket.write(prefixed(frame));
+  const length = Buffer.allocUnsafe(4);
+  length.writeUInt32LE(frame.length);
+  socket.cork();
+  socket.write(length);
+  socket.write(frame);
+  socket.uncork();
 }
 
 function written(socket: Socket, bytes: Buffer, address: string): Promise<void> {

@@ -31,6 +31,10 @@ export class Entries {
     return listIfThere(this.directory).filter((name) => name.startsWith(prefix) && name[0] !== '.');
   }
 
+  pathOf(address: string, { holder }: Entry): string {
+    return join(this.directory, address, holder);
+  }
+
   read(address: string): Entry | undefined {
     for (;;) {
       const holder = listIfThere(join(this.directory, address))[0];
@@ -69,11 +73,10 @@ export class Entries {
   }
 
   update(address: string, entry: Entry): void {
-    const path = join(this.directory, address, entry.holder);
     // The draft lies outside the folder, where it would block every claim if we died now.
     const draft = join(this.directory, `.${entry.holder}`);
     writeFileSync(draft, JSON.stringify(entry));
-    renameSync(draft, path);
+    renameSync(draft, this.pathOf(address, entry));
   }
 
   /** False if the entry had passed to another holder, or was gone. */

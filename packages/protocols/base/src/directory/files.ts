@@ -5,7 +5,7 @@ import { hasCode } from '../errors.ts';
 // Other processes change these files at any moment, so a missing one is an answer, not an error.
 // The calls are synchronous because they take microseconds, and the thread pool may be the user's.
 
-function unlessMissing<T>(read: () => T): T | undefined {
+export function unlessMissing<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {

@@ -7,10 +7,11 @@ import { Presence } from '../presence.ts';
 import { Entries, type Entry } from './entries.ts';
 import { listIfThere, readIfThere, replaceFile } from './files.ts';
 import { openStore, type StoreFormat } from './store.ts';
+import { Upkeep } from './upkeep.ts';
 
 /** How a protocol fits its own files and sockets to a claim. */
 export interface ClaimHooks {
-  /** Makes the address's own file or folder at this path, before any peer can see the address. */
+  /** Makes the address's own file or folder at this path, before any peer can see the address, and again if it is removed. */
   makeBox?(path: string): void | Promise<void>;
   /** Takes each connection that a peer makes with `socketTo`. */
   onSocket?(socket: Socket): void;
@@ -37,11 +38,18 @@ export class PeerDirectory {
   readonly #entries: Entries;
   readonly #presence: Presence;
   readonly #socketsByHolder = new Map<string, Promise<Socket | undefined>>();
+  readonly #hooks: ClaimHooks;
+  /** The notes that were set here, where they are of use only while the bus runs. */
+  readonly #ownNotes: Map<string, string> | undefined;
+  readonly #upkeep: Upkeep | undefined;
   #own: Entry;
+  #hasClaimed = false;
   #watcher: FSWatcher | undefined;
   #closed = false;
 
-  private constructor(root: string, claim: Claim, inbox: Inbox) {
+  private constructor(root: string, place: Place, claim: Claim, inbox: Inbox, hooks: ClaimHooks) {
+    this.#hooks = hooks;
+    this.#ownNotes = place.capabilities?.durable ? undefined : new Map();
     this.#root = root;
     this.#claim = claim;
     this.#inbox = inbox;
@@ -49,6 +57,13 @@ export class PeerDirectory {
     this.#presence = new Presence(join(root, 'sockets'));
     const { holder, record, keep } = claim;
     this.#own = { holder, record, box: holder, keptUntil: keep ? FOREVER : 0, suspended: false };
+    // On Windows, the file that it holds open would keep the store from being removed.
+    if (process.platform === 'win32') return;
+    this.#upkeep = new Upkeep(root, holder, {
+      areWhole: () => this.#isWhole(),
+      restore: () => this.#restore(),
+      warn: (error) => inbox.warn(error as Error),
+    });
   }
 
   /** Takes an address in a store that `createStore` has made. */
@@ -59,16 +74,17 @@ export class PeerDirectory {
     inbox: Inbox,
     hooks: ClaimHooks = {},
   ): Promise<PeerDirectory> {
-    const directory = new PeerDirectory(openStore(place, format), claim, inbox);
+    const directory = new PeerDirectory(openStore(place, format), place, claim, inbox, hooks);
     const freshBox = directory.box;
-    let won = false;
     try {
+      await directory.#upkeep?.check();
       await directory.#presence.announce(claim.holder, hooks.onSocket);
       await hooks.makeBox?.(freshBox);
-      while (!won) won = await directory.#tryClaim();
+      while (!directory.#hasClaimed) directory.#hasClaimed = await directory.#tryClaim();
       return directory;
     } finally {
-      if (!won) directory.#presence.close();
+      const won = directory.#hasClaimed;
+      if (!won) directory.#release();
       if (!won || directory.box !== freshBox) rmSync(freshBox, { recursive: true, force: true });
     }
   }
@@ -80,12 +96,14 @@ export class PeerDirectory {
 
   /** The path of an address's own file or folder, if it is held or suspended. */
   async boxOf(address: string): Promise<string | undefined> {
+    await this.#upkeep?.check();
     const found = await this.#lookUp(address);
     return found && this.#boxPath(found.entry);
   }
 
   /** The live holder of an address, whose end is reported to the inbox. */
   async reach(address: string): Promise<Holder | undefined> {
+    await this.#upkeep?.check();
     const entry = this.#entries.read(address);
     if (!entry) return undefined;
     const socket = await this.#connection(address, entry.holder);
@@ -98,11 +116,13 @@ export class PeerDirectory {
   }
 
   /** A new connection to this link's own socket. */
-  dialSelf(): Promise<Socket | undefined> {
+  async dialSelf(): Promise<Socket | undefined> {
+    await this.#upkeep?.check();
     return this.#presence.dial(this.#claim.holder);
   }
 
   async peers(prefix: string): Promise<PeerEntry[]> {
+    await this.#upkeep?.check();
     const found = await Promise.all(this.#entries.addresses(prefix).map((a) => this.#lookUp(a)));
     return found.flatMap((peer) =>
       peer ? { address: peer.address, record: peer.entry.record, active: peer.active } : [],
@@ -114,6 +134,8 @@ export class PeerDirectory {
       this.#reportIfGone(address, this.socketTo(address));
     } else if (!this.#watcher) {
       this.#watcher = watch(this.#entries.directory, { persistent: false }, (_event, name) => {
+        // A cleaner is at work. A repair now would get in its way, and the next will tell of any change.
+        if (!existsSync(this.#entries.pathOf(this.#claim.address, this.#own))) return;
         // A takeover changes nothing in this folder but the draft that comes and goes.
         if (!name || name[0] === '.') this.#watchAll();
         else this.watch(name);
@@ -124,12 +146,18 @@ export class PeerDirectory {
   }
 
   async setNote(key: string, text: string | undefined): Promise<void> {
+    // Not awaited where all is well, so that the note is written within the call.
+    const repair = this.#upkeep?.check();
+    if (repair) await repair;
+    if (text === undefined) this.#ownNotes?.delete(key);
+    else this.#ownNotes?.set(key, text);
     const path = join(this.#root, 'notes', key);
     if (text === undefined) rmSync(path, { force: true });
     else replaceFile(path, text, this.#claim.holder);
   }
 
   async notes(prefix: string): Promise<Map<string, string>> {
+    await this.#upkeep?.check();
     const notes = new Map<string, string>();
     for (const key of listIfThere(join(this.#root, 'notes'))) {
       if (key[0] === '.' || !key.startsWith(prefix)) continue;
@@ -146,13 +174,54 @@ export class PeerDirectory {
     const { address } = this.#claim;
     try {
       if (keepFor <= 0) this.#vacate(address, this.#own);
-      else if (existsSync(this.#entries.directory)) {
+      else if (existsSync(join(this.#entries.directory, address))) {
         const keptUntil = Math.min(Date.now() + keepFor, FOREVER);
         this.#entries.update(address, { ...this.#own, keptUntil, suspended: true });
       }
     } finally {
-      this.#presence.close();
+      this.#release();
     }
+  }
+
+  #release(): void {
+    this.#upkeep?.close();
+    this.#presence.close();
+  }
+
+  #isWhole(): boolean {
+    const { address, holder } = this.#claim;
+    return (
+      !this.#hasClaimed ||
+      (existsSync(this.#entries.pathOf(address, this.#own)) &&
+        this.#presence.isAnnounced(holder) &&
+        (!this.#hooks.makeBox || existsSync(this.box)))
+    );
+  }
+
+  async #restore(): Promise<void> {
+    if (!this.#hasClaimed) return;
+    const { address, holder } = this.#claim;
+    if (!this.#presence.isAnnounced(holder))
+      await this.#presence.announce(holder, this.#hooks.onSocket);
+    if (!this.#closed && !existsSync(this.box)) await this.#hooks.makeBox?.(this.box);
+    if (this.#closed) return;
+    if (
+      this.#entries.read(address)?.holder !== holder &&
+      !this.#entries.create(address, this.#own)
+    ) {
+      this.#upkeep!.close();
+      return this.#inbox.lost(nameTaken(address));
+    }
+    for (const [key, text] of this.#ownNotes ?? []) {
+      const path = join(this.#root, 'notes', key);
+      if (!existsSync(path)) replaceFile(path, text, holder);
+    }
+    if (this.#watcher) {
+      this.#watcher.close();
+      this.#watcher = undefined;
+      this.watch();
+    }
+    this.#changed();
   }
 
   async #tryClaim(): Promise<boolean> {
