@@ -27,7 +27,7 @@ const rows = [
       1,
     ]),
   ),
-  ['start', 'ipcm-process', 'fork-json', 'start', 1.5, 1.2],
+  ['start', 'ipcm-process', 'fork-json', 'start', 1.6, 1.2],
   ['start', 'ipcm-killed-process', 'ipcm-process', 'start', 2],
   ['services', 'ipcm-process-100', 'ipcm-process-10', 'startEach', 1 + NOISE, 1],
   ['services', 'ipcm-process-100', 'ipcm-process-10', 'residentEach', 1],

@@ -31,9 +31,17 @@ const commonJs = {
 
 rmSync(outdir, { recursive: true, force: true });
 
+/** Leaves what matches out of a file, which then requires `path`. */
+const apart = (filter, path) => ({
+  name: path,
+  setup: ({ onResolve }) =>
+    onResolve({ filter }, ({ kind }) => (kind === 'entry-point' ? null : { path, external: true })),
+});
+
 const { metafile } = await build({
   ...commonJs,
-  entryPoints: ['src/entry/runtime.ts'],
+  entryPoints: { runtime: 'src/entry/runtime.ts', superjson: 'superjson' },
+  plugins: [apart(/^superjson$/, './superjson.cjs')],
   // Each child reads and keeps the source. Names stay, for stack traces.
   minifyWhitespace: true,
   minifySyntax: true,
@@ -42,15 +50,10 @@ const { metafile } = await build({
   metafile: true,
 });
 
-const sharedRuntime = {
-  name: 'shared-runtime',
-  setup: ({ onResolve }) =>
-    onResolve({ filter: /entry\/runtime\.ts$/ }, () => ({ path: './runtime.cjs', external: true })),
-};
 await build({
   ...commonJs,
   entryPoints: ['process', 'thread', 'pool', 'keeper'].map((kind) => `src/boot/${kind}-main.ts`),
-  plugins: [sharedRuntime],
+  plugins: [apart(/entry\/runtime\.ts$/, './runtime.cjs')],
 });
 
 await build({
@@ -58,6 +61,7 @@ await build({
   entryPoints: ['src/boot/cli-main.ts'],
   format: 'esm',
   packages: 'external',
+  plugins: [apart(/superjson\.cts$/, '../codec/superjson.cjs')],
 });
 
 // `import` goes through the small file, since Node would scan all of the large one for its exports.

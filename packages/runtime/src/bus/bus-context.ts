@@ -3,11 +3,12 @@ import { type Capabilities, IpcmError, type Place, type Protocol } from '@ipcm/p
 import { Codec, DEFAULT_MAX_MESSAGE_BYTES } from '../codec/codec.ts';
 import { builtInSerializer, type Serializer } from '../codec/serializers.ts';
 import type { Stoppable } from '../platform/application.ts';
-import { fileOf, importModule } from '../platform/modules.ts';
+import { importModule } from '../platform/loaders.ts';
+import { exportsOf, fileOf, isModule } from '../platform/modules.ts';
 import { badOption, is, isObject, rule } from '../platform/options.ts';
 import { type BusFacts, readInfo, writeInfo } from './info.ts';
 import { keyOf } from './names/addresses.ts';
-import { isBuiltIn, loadProtocol } from './protocols.ts';
+import { loadProtocol, moduleOfProtocol } from './protocols.ts';
 
 /** What `info` leaves out, because it may be secret. */
 export interface Credentials {
@@ -30,7 +31,7 @@ export interface JoinDetails extends Required<Credentials> {
 const isSerializer = (value: unknown): value is Serializer =>
   isObject(value) &&
   typeof value.name === 'string' &&
-  typeof value.module === 'string' &&
+  isModule(value.module) &&
   typeof value.encode === 'function' &&
   typeof value.decode === 'function';
 
@@ -43,9 +44,11 @@ async function loadSerializer(name: string | undefined): Promise<Serializer | un
   if (name === undefined) return undefined;
   if (name === 'json' || name === 'v8') return builtInSerializer(name);
   const namespace = await importModule(name);
-  const found = [namespace.default, ...Object.values(namespace), namespace].find(isSerializer);
+  const found = [...exportsOf(namespace), namespace].find(isSerializer);
   if (found) return found;
-  throw badOption(`${fileOf(name)} must export the serializer as its default.`);
+  throw badOption(
+    `${fileOf(name)} must export the serializer, as its default unless it is a bundle.`,
+  );
 }
 
 const contextsInUse = new Set<BusContext>();
@@ -107,7 +110,10 @@ export class BusContext {
     // A path from another host may mean nothing here, where the name still might.
     const protocol =
       known?.protocol ??
-      (await loadProtocol(module && existsSync(new URL(module)) ? module : facts.protocol));
+      (await loadProtocol(
+        module && existsSync(new URL(module)) ? module : facts.protocol,
+        facts.protocol,
+      ));
     const context = new BusContext(
       { ...facts, route },
       protocol,
@@ -165,7 +171,7 @@ export class BusContext {
       info,
       route: place.route,
       options: Object.fromEntries(options),
-      module: isBuiltIn(protocol) ? '' : protocol.module,
+      module: moduleOfProtocol(protocol) ?? '',
       folder: ownership?.folder,
     };
   }

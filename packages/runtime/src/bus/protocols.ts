@@ -2,7 +2,16 @@ import { existsSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import { IpcmError, type Protocol } from '@ipcm/protocol-base';
 import unixSocket from '@ipcm/protocol-unix-socket';
-import { importModule, moduleUrlOf, resolvePackage } from '../platform/modules.ts';
+import { isBundled } from '../platform/entry-points.ts';
+import { importModule } from '../platform/loaders.ts';
+import {
+  exportsOf,
+  isModule,
+  moduleUrlOf,
+  ownModuleOf,
+  resolveImport,
+  resolvePackage,
+} from '../platform/modules.ts';
 import { badOption, checkValue, didYouMean, isObject, rule } from '../platform/options.ts';
 import { summaryOf } from '../platform/report.ts';
 
@@ -25,7 +34,7 @@ export const SHORT_NAMES = [
 const isProtocol = (value: unknown): value is Protocol =>
   isObject(value) &&
   typeof value.name === 'string' &&
-  typeof value.module === 'string' &&
+  isModule(value.module) &&
   isObject(value.capabilities) &&
   [value.spawn, value.unspawn, value.connect].every((method) => typeof method === 'function');
 
@@ -44,8 +53,15 @@ export function setDefaultProtocol(protocol: ProtocolChoice): void {
   fallback = protocol;
 }
 
-/** The default protocol is part of the runtime's bundle, and has no module of its own to load. */
-export const isBuiltIn = (protocol: Protocol): boolean => protocol === unixSocket;
+/** Protocols that were loaded by a name or a path, and so are in no bundle. */
+const loaded = new WeakSet<Protocol>();
+
+/** Where another thread finds it. The default one is part of the runtime, and needs no module. */
+export function moduleOfProtocol(protocol: Protocol): string | undefined {
+  if (protocol === unixSocket) return undefined;
+  const urlOf = loaded.has(protocol) ? moduleUrlOf : ownModuleOf;
+  return urlOf(protocol.module, "The protocol's module");
+}
 
 export const isPath = (choice: string): boolean => /^(\.|file:)/.test(choice) || isAbsolute(choice);
 
@@ -57,8 +73,15 @@ function locate(choice: string): string {
   }
   const official = `@ipcm/protocol-${choice}`;
   const isShort = SHORT_NAMES.includes(choice);
-  const url = resolvePackage(isShort ? official : choice);
+  const name = isShort ? official : choice;
+  const url = resolvePackage(name) ?? resolveImport(name);
   if (url?.startsWith('file:')) return url;
+  if (isBundled) {
+    throw new IpcmError(
+      'ERR_IPCM_UNSUPPORTED',
+      `The protocol '${choice}' is not installed beside this bundle, and a bundler cannot follow a name. Write \`import protocol from '${name}'\`, give that as the protocol, and export it from the bundle's entry file.`,
+    );
+  }
   if (isShort) {
     throw new IpcmError(
       'ERR_IPCM_UNSUPPORTED',
@@ -70,15 +93,23 @@ function locate(choice: string): string {
   );
 }
 
-export async function loadProtocol(choice: ProtocolChoice): Promise<Protocol> {
+/** `name` picks among the exports of a bundle. */
+export async function loadProtocol(choice: ProtocolChoice, name?: string): Promise<Protocol> {
   checkValue('A protocol', choice, protocolRule);
   if (typeof choice !== 'string') return choice;
   if (choice === unixSocket.name) return unixSocket;
-  const exported = (await importModule(locate(choice))).default;
+  const namespace = await importModule(locate(choice));
   // A module compiled to CommonJS has its default export one level down.
-  const protocol = [exported, isObject(exported) && exported.default].find(isProtocol);
-  if (protocol) return protocol;
-  throw badOption(`The default export of ${choice} is not a protocol.`);
+  const defaults = [namespace.default, Object(namespace.default).default].filter(isProtocol);
+  const named = exportsOf(namespace)
+    .filter(isProtocol)
+    .filter((protocol) => protocol.name === name);
+  const protocol = defaults.find((each) => named.includes(each)) ?? named[0] ?? defaults[0];
+  if (protocol) return (loaded.add(protocol), protocol);
+  const hint = name
+    ? ` If that is a bundle, export the protocol '${name}' from its entry file.`
+    : '';
+  throw badOption(`The default export of ${choice} is not a protocol.${hint}`);
 }
 
 /** Whether a protocol is installed and can work on this machine, and if not, why. Never throws. */

@@ -3,7 +3,7 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { beginLoading } from '../placement/loading.ts';
 import { type ChildKind, KIND_OF_CHILD, runtimeUrl } from '../platform/entry-points.ts';
-import { importModule } from '../platform/modules.ts';
+import { importModule } from '../platform/loaders.ts';
 import { runKeeper } from './keeper.ts';
 import { runProcess } from './process.ts';
 import { runThread } from './thread.ts';

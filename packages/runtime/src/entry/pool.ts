@@ -2,8 +2,9 @@
 import { printDirectly } from '../placement/direct-output.ts';
 import { functionIn, loadAsChild } from '../placement/loading.ts';
 import { freeze, freezeThrown, thaw } from '../placement/orders.ts';
+import { inheritLoader } from '../platform/loaders.ts';
 import { fileOf } from '../platform/modules.ts';
-import type { Outcome, Task } from '../workers/pool.ts';
+import { INHERITANCE, type Inheritance, type Outcome, type Task } from '../workers/pool.ts';
 
 let loading: Promise<Record<string, unknown>> | undefined;
 
@@ -19,6 +20,9 @@ async function run({ module, name, args }: Task): Promise<Outcome> {
 }
 
 export function taskRunner(): typeof run {
-  printDirectly({ stdout: 1, stderr: 2 });
+  const { getEnvironmentData } = process.getBuiltinModule('node:worker_threads');
+  const { loader, outputs } = getEnvironmentData(INHERITANCE) as Inheritance;
+  inheritLoader(loader);
+  printDirectly(outputs);
   return run;
 }

@@ -6,7 +6,7 @@ import { dieBy, endWithProgram, interruptedBy, stopAll } from '../platform/appli
 import { clock, real } from '../platform/clock.ts';
 import { signalIfThere } from '../platform/identity.ts';
 import { hold } from '../platform/keep-alive.ts';
-import { declarePristine } from '../platform/modules.ts';
+import { declarePristine } from '../platform/loaders.ts';
 import { reportLeftoversTo } from '../platform/reaper.ts';
 import { log, printable } from '../platform/report.ts';
 import { isMainThread } from '../platform/thread.ts';

@@ -1,6 +1,7 @@
 import type { BusContext } from '../bus/bus-context.ts';
 import { killed } from '../lifecycle/ending.ts';
 import { deferred } from '../platform/deferred.ts';
+import { writeToStderr } from '../platform/report.ts';
 import type { Starter } from '../service/starter-types.ts';
 import type { ServiceClass } from '../service/service.ts';
 import { runService } from './jobs.ts';
@@ -22,7 +23,7 @@ export function inlineLauncher(
     const environment = {
       starter,
       report: (report: Report) => abandoned || onReport(report),
-      debug: (text: string) => void process.stderr.write(text),
+      debug: writeToStderr,
     };
     const running = runService(
       job as ServiceJob,

@@ -1,12 +1,8 @@
 import { existsSync } from 'node:fs';
-import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import {
-  declarePristine,
-  exportOf,
-  fileOf,
-  importModule,
-  moduleUrlOf,
-} from '../platform/modules.ts';
+import { IpcmError } from '@ipcm/protocol-base';
+import { isBundled, runtimeUrl, urlsAreStale } from '../platform/entry-points.ts';
+import { declarePristine, importModule } from '../platform/loaders.ts';
+import { exportOf, exportsOf, fileOf, moduleUrlOf, ownModuleOf } from '../platform/modules.ts';
 import { badOption, checkOptions, didYouMean, is, isObject, rule } from '../platform/options.ts';
 import { isServiceClass, type ServiceClass } from '../service/service.ts';
 import type { ServiceLocation } from '../service/settings.ts';
@@ -23,11 +19,16 @@ interface Loading {
 const LOADING = Symbol.for('ipcm.loading');
 const shared = globalThis as { [LOADING]?: Loading };
 
+const EXPORT_FROM_BUNDLE =
+  ' In a bundle, export it from the entry file too (webpack also needs `output.library`).';
+
 const locationRules = { module: rule('a file URL or a path', () => true), export: is.text };
 
 function depthOf(Class: object): number {
   return Class === Function.prototype ? 0 : 1 + depthOf(Object.getPrototypeOf(Class));
 }
+
+const sourceOf = (Class: object): string => Function.prototype.toString.call(Class);
 
 /** Where the child finds what was given to `start`. Inline, a class needs no module. */
 export function locate(service: unknown, inline: boolean): ClassLocation {
@@ -51,15 +52,19 @@ export function locate(service: unknown, inline: boolean): ClassLocation {
   }
   const name = service.name || 'Service';
   if (inline) return { module: '', name };
-  if (service.module === undefined) {
+  if (service.module === undefined && !urlsAreStale) {
     throw new IpcmError(
       'ERR_IPCM_START_FAILED',
-      `Cannot start ${name}: it does not say where it is. Add \`static module = import.meta.url;\` to the class (\`__filename\` in CommonJS).`,
+      `Cannot start ${name}: it does not say where it is. Add \`static module = import.meta.url;\` to the class (\`__filename\` in CommonJS, and in a CommonJS bundle).`,
     );
   }
-  const ancestry = { depth: depthOf(service), inheritsModule: !Object.hasOwn(service, 'module') };
+  const ancestry = {
+    depth: depthOf(service),
+    inheritsModule: !Object.hasOwn(service, 'module'),
+    source: sourceOf(service),
+  };
   return {
-    module: moduleUrlOf(service.module, `The static module of ${name}`),
+    module: ownModuleOf(service.module, `The static module of ${name}`),
     name: service.name,
     ancestry,
   };
@@ -75,7 +80,7 @@ export function refuseSecondRun(starting?: ClassLocation): void {
     return;
   const fault = new IpcmError(
     'ERR_IPCM_START_FAILED',
-    `${fileOf(loading.module)} starts a service when it is loaded, and each child loads it again. Put that code under \`if (isMain(import.meta.url))\`, or in a file of its own. Within a service, use ctx.start.`,
+    `${fileOf(loading.module)} starts a service when it is loaded, as a bundled main program does, and each child loads it again. Put that code under \`if (isMain(import.meta.url))\`, and export each service's class from a bundle's entry file. Without a bundler, a file of its own will do. Within a service, use ctx.start.`,
   );
   if (!loading.done) loading.fault = fault;
   throw fault;
@@ -99,14 +104,9 @@ export async function loadAsChild(module: string, name: string): Promise<Record<
 }
 
 export async function load(module: string): Promise<Record<string, unknown>> {
-  if (!existsSync(new URL(module))) throw new Error('There is no such file.');
-  return importModule(module).catch((cause) => {
-    if (!hasCode(cause, 'ERR_UNKNOWN_FILE_EXTENSION') || !module.endsWith('ts')) throw cause;
-    throw new TypeError(
-      'This Node cannot run TypeScript. Install tsx, use Node 22.18 or later, or compile it.',
-      { cause },
-    );
-  });
+  if (existsSync(new URL(module))) return importModule(module);
+  const hint = ` A bundler does not follow this path. Build the file as a bundle of its own, or export what it has from the entry file, and give import.meta.url in its place.`;
+  throw new Error(`There is no such file.${isBundled ? hint : ''}`);
 }
 
 export function functionIn(
@@ -117,13 +117,13 @@ export function functionIn(
   if (typeof found === 'function') return found as () => unknown;
   throw new IpcmError(
     'ERR_IPCM_NO_SUCH_METHOD',
-    `It exports no function ${name}.${didYouMean(name, Object.keys(namespace))}`,
+    `It exports no function ${name}.${didYouMean(name, Object.keys(namespace))}${isBundled ? EXPORT_FROM_BUNDLE : ''}`,
   );
 }
 
 export function classIn(
   namespace: Record<string, unknown>,
-  { name, ancestry }: ClassLocation,
+  { module, name, ancestry }: ClassLocation,
 ): ServiceClass {
   const named = exportOf(namespace, name);
   if (!ancestry) {
@@ -134,17 +134,16 @@ export function classIn(
     throw new TypeError(`It has no export ${name}.${didYouMean(name, Object.keys(namespace))}`);
   }
   // The class may be exported under any name. A parent class of the same name is not the one meant.
-  const exported = [
-    named,
-    ...Object.values(namespace),
-    ...Object.values(Object(namespace.default)),
-  ];
-  const found = exported
+  const namesakes = [named, ...exportsOf(namespace)]
     .filter(isServiceClass)
-    .find((Class) => Class.name === name && depthOf(Class) === ancestry.depth);
+    .filter((Class) => Class.name === name && depthOf(Class) === ancestry.depth);
+  // A minifier gives many classes one name. Outside a bundle, another compiler may have made the source.
+  const found =
+    namesakes.find((Class) => sourceOf(Class) === ancestry.source) ??
+    (isBundled && module === runtimeUrl ? undefined : namesakes[0]);
   if (found) return found;
   const inherited = `, and ${name} only inherits its \`static module\` from there. If it is in another file, give it \`static module = import.meta.url;\` too; or else write`;
   throw new TypeError(
-    `It does not export ${name}${ancestry.inheritsModule ? inherited : '. Write'} \`export class ${name}\`.`,
+    `It does not export ${name}${ancestry.inheritsModule ? inherited : '. Write'} \`export class ${name}\`.${EXPORT_FROM_BUNDLE}`,
   );
 }

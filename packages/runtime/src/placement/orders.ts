@@ -16,7 +16,11 @@ export interface ClassLocation {
   /** The name of the export, or of the class if the starter had the class itself. */
   readonly name: string;
   /** Known only in the second case. */
-  readonly ancestry?: { readonly depth: number; readonly inheritsModule: boolean };
+  readonly ancestry?: {
+    readonly depth: number;
+    readonly inheritsModule: boolean;
+    readonly source: string;
+  };
 }
 
 export interface ServiceJob {
@@ -79,7 +83,7 @@ function withoutUnset(value: unknown): unknown {
   return Object.fromEntries(set.map(([key, field]) => [key, withoutUnset(field)]));
 }
 
-export function packControl(message: Order | Report): Buffer {
+export function packControl(message: object): Buffer {
   const payload = privateCodec.encode(withoutUnset(message), 'options');
   return packBatch(
     HEADER,

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { resolve } from 'node:path';
 import { FrameReader, prefixed } from '@ipcm/protocol-base';
 import { afterPoll, settlesWithin } from '../platform/clock.ts';
 import { mainArguments, ORDERS_FD, REPORTS_FD } from '../platform/entry-points.ts';
@@ -7,38 +8,62 @@ import { signalIfThere } from '../platform/identity.ts';
 import { childEnv, childExecArgv } from '../platform/node-flags.ts';
 import { badOption } from '../platform/options.ts';
 import { guardGroup, OWN_GROUP, signalGroup } from '../platform/process-groups.ts';
-import { MAX_CONTROL_BYTES, packControl, type Report, unpackControl } from './orders.ts';
-import { type Closing, type Launch, openRedirects } from './runner.ts';
+import { warn } from '../platform/report.ts';
+import {
+  lastDirectory,
+  nearestDirectory,
+  workingDirectory,
+} from '../platform/working-directory.ts';
+import { starterEnd } from './control.ts';
+import { ownOutputs } from './direct-output.ts';
+import { MAX_CONTROL_BYTES } from './orders.ts';
+import { type Closing, type Launch, type LaunchSettings, openRedirects } from './runner.ts';
 
 const DEBUG_FD = 5;
 const WRAPPER_PATIENCE_MS = 1000;
 
+/** What `exec.cwd` meant at the first launch, for the restarts. */
+const chosenDirectories = new WeakMap<LaunchSettings, string>();
+
+function directoryFor(settings: LaunchSettings): string {
+  const chosen = settings.exec?.cwd;
+  if (chosen !== undefined && !chosenDirectories.has(settings)) {
+    if (!existsSync(chosen)) throw badOption(`The working directory ${chosen} does not exist.`);
+    chosenDirectories.set(settings, resolve(lastDirectory(), chosen));
+  }
+  const wanted = chosenDirectories.get(settings) ?? workingDirectory() ?? lastDirectory();
+  const cwd = nearestDirectory(wanted);
+  if (cwd !== wanted) warn(`The working directory ${wanted} is gone, so services start in ${cwd}.`);
+  return cwd;
+}
+
 export const launchProcess: Launch = (job, settings, onReport) => {
   const { exec = {}, detached = false } = settings;
-  if (exec.cwd !== undefined && !existsSync(exec.cwd))
-    throw badOption(`The working directory ${exec.cwd} does not exist.`);
+  const cwd = directoryFor(settings);
   const [command, ...args] = [
     ...(exec.wrapper ?? []),
     exec.execPath ?? process.execPath,
-    ...(exec.execArgv ?? childExecArgv(exec.cwd)),
+    ...(exec.execArgv ?? childExecArgv(cwd)),
     ...mainArguments('process'),
   ];
   const redirects = openRedirects(settings);
   // A daemon that kept its starter's output open would hang whoever waits for the end of that.
   const inherit = (fd: number): number | 'ignore' => (detached ? 'ignore' : fd);
+  const { stdout, stderr } = ownOutputs();
   const keepsStderr = redirects.stderr !== undefined && !detached;
   const child = process.getBuiltinModule('node:child_process').spawn(command!, args, {
-    cwd: exec.cwd,
-    env: { ...childEnv(exec.cwd), ...exec.env },
+    // Inherited where it can be, since a program may run in a folder that it may not enter.
+    cwd: cwd === workingDirectory() ? undefined : cwd,
+    env: { ...childEnv(cwd), ...exec.env },
     detached: OWN_GROUP || detached,
     windowsHide: true,
     stdio: [
       'ignore',
-      redirects.stdout ?? inherit(1),
-      redirects.stderr ?? inherit(2),
+      redirects.stdout ?? inherit(stdout),
+      redirects.stderr ?? inherit(stderr),
       'pipe',
       'pipe',
-      ...(keepsStderr ? [2] : []),
+      ...(keepsStderr ? [stderr] : []),
     ],
   });
   redirects.close();
@@ -59,11 +84,15 @@ export const launchProcess: Launch = (job, settings, onReport) => {
   }
 
   let servicePid: number | undefined;
-  const reader = new FrameReader(MAX_CONTROL_BYTES, (frame) => {
-    const report = unpackControl<Report>(frame);
-    if (report.type === 'started') servicePid = report.pid;
-    onReport(report);
-  });
+  const control = starterEnd(
+    (frame) => orders.writable && orders.write(prefixed(frame)),
+    (report) => {
+      if (report.type === 'started') servicePid = report.pid;
+      onReport(report);
+    },
+    detached,
+  );
+  const reader = new FrameReader(MAX_CONTROL_BYTES, control.receive);
   const kill = (): void => {
     signalGroup(pid, 'SIGKILL');
     if (servicePid !== undefined && servicePid !== pid) signalIfThere(servicePid, 'SIGKILL');
@@ -77,10 +106,8 @@ export const launchProcess: Launch = (job, settings, onReport) => {
       kill();
     }
   });
-  const send: ReturnType<Launch>['send'] = (order) =>
-    void (orders.writable && orders.write(prefixed(packControl(order))));
   const wiring = { detached, stdout: 1, stderr: 2, debug: keepsStderr ? DEBUG_FD : 2 };
-  send({ type: 'run', job, wiring });
+  control.send({ type: 'run', job, wiring });
   const unguard = detached ? undefined : guardGroup(pid);
 
   const close = async (): Promise<Closing> => {
@@ -95,9 +122,10 @@ export const launchProcess: Launch = (job, settings, onReport) => {
       silent,
       new Promise<void>((resolve) => afterPoll(() => afterPoll(resolve))),
     ]);
+    control.close();
     closeChannel();
     await unguard?.();
     return closing;
   };
-  return { childPid: pid, closed: close(), send, kill, letGo: () => orders.end() };
+  return { childPid: pid, closed: close(), send: control.send, kill, letGo: () => orders.end() };
 };

@@ -1,6 +1,7 @@
 import { bundleScript, isBundled, mainFile } from '../platform/entry-points.ts';
 import { threadFlags } from '../platform/node-flags.ts';
-import { type Order, packControl, unpackControl } from './orders.ts';
+import { starterEnd } from './control.ts';
+import { ownOutputs } from './direct-output.ts';
 import { type Closing, type Launch, openRedirects } from './runner.ts';
 
 export const launchThread: Launch = (job, settings, onReport) => {
@@ -29,23 +30,25 @@ export const launchThread: Launch = (job, settings, onReport) => {
     void worker.terminate();
     throw error;
   }
-  const send = (order: Order): void => port.postMessage(packControl(order));
-  port.on('message', (frame) => onReport(unpackControl(frame))).unref();
+  const { send, receive, close } = starterEnd((frame) => port.postMessage(frame), onReport);
+  port.on('message', receive).unref();
+  const { stdout, stderr } = ownOutputs();
   send({
     type: 'run',
     job,
     wiring: {
       detached: false,
-      stdout: redirects.stdout ?? 1,
-      stderr: redirects.stderr ?? 2,
-      debug: 2,
+      stdout: redirects.stdout ?? stdout,
+      stderr: redirects.stderr ?? stderr,
+      debug: stderr,
     },
   });
   const closed = new Promise<Closing>((resolve) => {
     let error: unknown;
     worker.on('error', (fault) => (error = fault));
     worker.once('exit', (code) => {
-      for (let last; (last = receiveMessageOnPort(port));) onReport(unpackControl(last.message));
+      for (let last; (last = receiveMessageOnPort(port));) receive(last.message);
+      close();
       port.close();
       redirects.close();
       resolve({ code, signal: null, error });

@@ -1,4 +1,5 @@
 import { hasCode } from '@ipcm/protocol-base';
+import { tellChildren, unlessStarterHad } from './group-signals.ts';
 import { holding } from './keep-alive.ts';
 import { log } from './report.ts';
 import { isMainThread } from './thread.ts';
@@ -14,6 +15,7 @@ const END_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const OURS = Symbol.for('ipcm.endSignalListener');
 const stoppables = new Set<Stoppable>();
 let interruption: NodeJS.Signals | undefined;
+let watchesAlways = false;
 
 /** The signal on which the program is ending, if it is. */
 export const interruptedBy = (): NodeJS.Signals | undefined => interruption;
@@ -32,7 +34,15 @@ function listen(change: 'prependListener' | 'off'): void {
   const events: NodeJS.EventEmitter = process;
   events[change]('beforeExit', stopAll);
   events[change]('exit', abandonAll);
-  if (isMainThread()) for (const signal of END_SIGNALS) events[change](signal, onEndSignal);
+  if (isMainThread() && !watchesAlways)
+    for (const signal of END_SIGNALS) events[change](signal, onEndSignal);
+}
+
+/** In a child's process, where a signal that is meant for the program may come at any time. */
+export function watchEndSignals(): void {
+  if (stoppables.size === 0)
+    for (const signal of END_SIGNALS) process.prependListener(signal, onEndSignal);
+  watchesAlways = true;
 }
 
 /** Stops all that this program has started, last first. */
@@ -60,14 +70,18 @@ function applicationHandles(signal: NodeJS.Signals): boolean {
 
 const onEndSignal = Object.assign(
   (signal: NodeJS.Signals): void => {
-    if (interruption) return dieBy(signal);
-    if (applicationHandles(signal)) return;
-    interruption = signal;
-    process.on('uncaughtException', ignoreRefusals);
-    void stopAll().then(() => dieBy(signal));
+    tellChildren(signal);
+    if (interruption || !applicationHandles(signal)) unlessStarterHad(signal, () => endOn(signal));
   },
   { [OURS]: true },
 );
+
+function endOn(signal: NodeJS.Signals): void {
+  if (interruption) return dieBy(signal);
+  interruption = signal;
+  process.on('uncaughtException', ignoreRefusals);
+  void stopAll().then(() => dieBy(signal));
+}
 
 // The main program runs on while its services stop, and its next call is refused. That is no reason
 // to cut their clean-up short, or to hide the signal behind exit code 1.
@@ -79,6 +93,10 @@ function ignoreRefusals(error: unknown): void {
 /** Ends the process so that its status shows the signal. */
 export function dieBy(signal: NodeJS.Signals): void {
   abandonAll();
+  watchesAlways = false;
   listen('off');
+  // The system drops a signal that PID 1 does not handle, and Windows has none to raise.
+  if (process.pid === 1 || process.platform === 'win32')
+    process.exit(128 + process.getBuiltinModule('node:os').constants.signals[signal]);
   process.kill(process.pid, signal);
 }

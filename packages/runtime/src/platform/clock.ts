@@ -1,9 +1,10 @@
 import * as timers from 'node:timers';
+import { realProcess } from './sandbox.ts';
 
 // Node's timers cannot wait longer than this; they would fire at once instead.
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
-const { hrtime } = process;
+const { hrtime } = realProcess;
 
 export type Timer = ReturnType<typeof setTimeout>;
 
@@ -28,7 +29,7 @@ export const real = {
     const time = hrtime();
     return time[0] * 1e3 + time[1] / 1e6;
   },
-  nextTick: process.nextTick,
+  nextTick: realProcess.nextTick,
   setImmediate: timers.setImmediate,
   setTimeout: timers.setTimeout,
   clearTimeout: timers.clearTimeout,

@@ -7,4 +7,5 @@ export const diagnostics = {
   restart: channel('ipcm:restart'),
   callStart: channel('ipcm:call:start'),
   callEnd: channel('ipcm:call:end'),
+  handlerError: channel('ipcm:handler:error'),
 };

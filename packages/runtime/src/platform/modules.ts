@@ -2,26 +2,20 @@ import { existsSync, realpathSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { hasCode } from '@ipcm/protocol-base';
-import { isBundled, runtimeUrl } from './entry-points.ts';
+import { isBundled, runtimeUrl, urlsAreStale } from './entry-points.ts';
 import { badOption } from './options.ts';
 import { isMainThread } from './thread.ts';
+import { lastDirectory } from './working-directory.ts';
 
-const { isModuleNamespaceObject } = process.getBuiltinModule('node:util').types;
-const createRequire = (origin: string): NodeJS.Require =>
+/** Out of sight of bundlers, which would try to follow it. */
+export const createRequire = (origin: string): NodeJS.Require =>
   process.getBuiltinModule('node:module').createRequire(origin);
-
-const requireFile = (url: string): unknown => createRequire(url)(fileURLToPath(url));
-
-/** Loads a dependency of the runtime on first use, out of sight of bundlers. */
-export const requireLate = (name: string): unknown => createRequire(runtimeUrl)(name);
-
-const TYPESCRIPT = /\.[cm]?ts$/;
-const JAVASCRIPT = /^[^?#]*\.[cm]?js$/;
-const PRELOAD_FLAG = /--(import|require|loader|experimental-)|(^|\s)-r\b/;
-const LOADER_FLAG = /--(import|loader|experimental-loader)\b/;
 
 /** A module as the user names it, as a file URL. Falls back between `.ts` and `.js`. */
 export function moduleUrlOf(module: unknown, what: string): string {
+  // This is what a bundler has left of `import.meta.url`: nothing, or the URL of a source file.
+  if (urlsAreStale && (module === undefined || (typeof module === 'string' && isGone(module))))
+    return runtimeUrl;
   const text = module instanceof URL ? module.href : module;
   if (typeof text !== 'string' || !(text.startsWith('file:') || isAbsolute(text))) {
     throw badOption(
@@ -38,85 +32,42 @@ export function moduleUrlOf(module: unknown, what: string): string {
   return (existsSync(twin) ? twin : url).href;
 }
 
+export const isModule = (module: unknown): boolean => typeof module === 'string' || urlsAreStale;
+
+const isGone = (url: string): boolean => url.startsWith('file:') && !existsSync(new URL(url));
+
+/** Where a class or a protocol says that it is defined, which a bundler may have made untrue. */
+export const ownModuleOf = (module: unknown, what: string): string =>
+  urlsAreStale ? runtimeUrl : moduleUrlOf(module, what);
+
+/** The program that Node was asked to run. pm2 runs it from a script of its own. */
+function mainScript(): string | undefined {
+  const script = /[\\/]ProcessContainer\w*\.js$/.test(process.argv[1] ?? '')
+    ? process.env.pm_exec_path
+    : process.argv[1];
+  return script && isAbsolute(script) ? script : undefined;
+}
+
 /** Resolves a package as the application would, then as the runtime would. */
 export function resolvePackage(specifier: string, ...origins: string[]): string | undefined {
-  const here = pathToFileURL(`${process.cwd()}/`).href;
-  const main = process.argv[1] && isAbsolute(process.argv[1]) ? [process.argv[1]] : [];
-  for (const origin of [...origins, ...main, here, runtimeUrl]) {
+  for (const origin of [...origins, mainScript(), `${lastDirectory()}/`, runtimeUrl]) {
     try {
-      return pathToFileURL(createRequire(origin).resolve(specifier)).href;
+      if (origin) return pathToFileURL(createRequire(origin).resolve(specifier)).href;
     } catch (error) {
       if (!hasCode(error, 'MODULE_NOT_FOUND', 'ERR_PACKAGE_PATH_NOT_EXPORTED')) throw error;
     }
   }
+  return undefined;
+}
+
+/** For a package that exports only under the `import` condition, which only an ES module can resolve. */
+export function resolveImport(specifier: string): string | undefined {
   if (isBundled) return undefined;
   try {
-    // A package that exports only under the `import` condition, which only an ES module can resolve.
-    return (requireLate('../boot/resolver.js') as ImportMeta).resolve(specifier);
+    return (createRequire(runtimeUrl)('../boot/resolver.js') as ImportMeta).resolve(specifier);
   } catch {
     return undefined;
   }
-}
-
-let tsx: Promise<void> | undefined;
-
-// On Node 20, `--import tsx` does not reach a thread, and a test runner may have loaded tsx in a way
-// that no flag shows. Registering it here covers both.
-async function registerTsx(url: string, flags: string): Promise<void> {
-  const loader = /file:\S+\/tsx\/dist\/\S+/.exec(flags)?.[0];
-  const manifest = resolvePackage('tsx/package.json', ...(loader ? [loader] : []), url);
-  if (!manifest) return;
-  const require = createRequire(manifest);
-  (
-    await import(
-      new URL(require(fileURLToPath(manifest)).exports['./esm/api'].import.default, manifest).href
-    )
-  ).register();
-  require('tsx/cjs/api').register();
-}
-
-// These releases warn of each ES module that is required.
-const REQUIRES_QUIETLY =
-  process.features.require_module && !/^(22\.12|23\.[0-4])\./.test(process.versions.node);
-let isPristine = false;
-
-/** Says whether this is a child in which no code of the user's has run, or can have added a loader. */
-export function declarePristine(pristine: boolean): void {
-  isPristine = pristine;
-}
-
-/** Takes half the time of an `import`, which reads each file in four steps on another thread. */
-function requireModule(url: string): Record<string, unknown> | undefined {
-  try {
-    const exported = requireFile(url);
-    return isModuleNamespaceObject(exported)
-      ? (exported as Record<string, unknown>)
-      : { default: exported };
-  } catch (error) {
-    // As for a top-level await, which is found before any of the module has run.
-    if (String((error as { code?: unknown } | null)?.code).startsWith('ERR_REQUIRE_'))
-      return undefined;
-    throw error;
-  }
-}
-
-/** Imports a user's module, in whatever process or thread this is. */
-export async function importModule(url: string): Promise<Record<string, unknown>> {
-  const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
-  // Decided first, because Node remembers an import that has failed.
-  const unreadable =
-    TYPESCRIPT.test(new URL(url).pathname) &&
-    !(process.features as { typescript?: unknown }).typescript &&
-    !LOADER_FLAG.test(flags);
-  if (unreadable || (!isMainThread() && /\btsx\b/.test(flags)))
-    await (tsx ??= registerTsx(url, flags));
-  const isPlain =
-    isPristine &&
-    !isBundled &&
-    REQUIRES_QUIETLY &&
-    JAVASCRIPT.test(url) &&
-    !PRELOAD_FLAG.test(flags);
-  return (isPlain && requireModule(url)) || import(url);
 }
 
 /** An export by name. Node cannot always see those of a CommonJS module, except on its default. */
@@ -127,6 +78,13 @@ export function exportOf(namespace: Record<string, unknown>, name: string): unkn
   );
 }
 
+/** All that a module exports, the default first. */
+export const exportsOf = (namespace: Record<string, unknown>): unknown[] => [
+  namespace.default,
+  ...Object.values(namespace),
+  ...Object.values(Object(namespace.default)),
+];
+
 /** A module's path, for a message. */
 export const fileOf = (url: string): string => fileURLToPath(url);
 
@@ -135,9 +93,9 @@ export const fileOf = (url: string): string => fileURLToPath(url);
  * its main program: `if (isMain(import.meta.url)) { … }`.
  */
 export function isMain(module: string | URL): boolean {
-  const script = process.argv[1];
-  if (!isMainThread() || !script || !isAbsolute(script)) return false;
-  const own = fileOf(moduleUrlOf(module, 'The argument of isMain'));
+  const script = mainScript();
+  if (!isMainThread() || !script) return false;
+  const own = fileOf(ownModuleOf(module, 'The argument of isMain'));
   try {
     // Node also takes a script without its extension, a folder, or a link to either.
     return realpathSync(createRequire(script).resolve(script)) === realpathSync(own);

@@ -1,17 +1,46 @@
+import { delimiter, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { isSandboxed } from './sandbox.ts';
+import { firstDirectory, lastDirectory } from './working-directory.ts';
 
-// Flags that say what to run, or that claim a port, belong to the parent alone.
+// Flags that say what to run, or that claim a port, belong to the parent alone. So does --env-file:
+// a child inherits what was in the file, which may be gone by now.
 const OWN_WITH_VALUE =
-  /^(-e|--eval|-p|--print|-pe|--input-type|--inspect-port|--debug-port|--watch-path|--watch-kill-signal|--run|--test-(reporter|reporter-destination|name-pattern|skip-pattern|concurrency|timeout|shard|isolation|coverage-\w+|global-setup))$/;
+  /^(-e|--eval|-p|--print|-pe|--input-type|--env-file(-if-exists)?|--inspect-port|--debug-port|--watch-path|--watch-kill-signal|--run|--test-(reporter|reporter-destination|name-pattern|skip-pattern|concurrency|timeout|shard|isolation|coverage-\w+|global-setup))$/;
 const OWN =
-  /^(-i|--interactive|--entry-url|--(eval|print|input-type|run)=.*|--(inspect|debug|watch|test|experimental-test-(coverage|isolation))($|[-=].*))$/s;
+  /^(-i|--interactive|--entry-url|--(eval|print|input-type|run|env-file(-if-exists)?)=.*|--(inspect|debug|watch|test|experimental-test-(coverage|isolation))($|[-=].*))$/s;
 const LOADER = /^(-r|--require|--import|--loader|--experimental-loader|-C|--conditions)(=|$)/;
-const PRELOAD = /^(-r|--require|--import|--loader|--experimental-loader)(=|$)/;
+const PRELOAD = /^(-r|--require|--import|--loader|--experimental-loader)$/;
+const WITH_PATH =
+  /^--((cpu-prof|heap-prof|diagnostic|icu-data|report)-dir(ectory)?|allow-fs-(read|write)|experimental-(config-file|policy)|localstorage-file|openssl-config|redirect-warnings|snapshot-blob|tls-keylog|trace-event-file-pattern)$/;
+const PATH_VARIABLES = [
+  ...['NODE_PATH', 'NODE_EXTRA_CA_CERTS', 'NODE_COMPILE_CACHE', 'NODE_REDIRECT_WARNINGS'],
+  ...['NODE_ICU_DATA', 'OPENSSL_CONF', 'TSX_TSCONFIG_PATH', 'TS_NODE_PROJECT'],
+];
 
-const firstCwd = process.cwd();
+/** A flag's value as it must be written for a child in another working directory. */
+function anchoredValue(flag: string, value: string): string {
+  if (WITH_PATH.test(flag)) return value === '*' ? value : resolve(firstDirectory, value);
+  if (!PRELOAD.test(flag) || /^[a-z]{2,}:/.test(value)) return value;
+  try {
+    const { createRequire } = process.getBuiltinModule('node:module');
+    const path = createRequire(`${firstDirectory}/`).resolve(value);
+    return /^-(r|-require)$/.test(flag) ? path : pathToFileURL(path).href;
+  } catch {
+    // The child's Node will say what is missing.
+    return value;
+  }
+}
 
-/** This process's Node flags, less those that a child must not inherit. */
-export function childExecArgv(cwd?: string, flags: readonly string[] = process.execArgv): string[] {
+function anchored(word: string, index: number, words: string[]): string {
+  const [, flag, value] = /^(--[^=]+)=(.*)$/s.exec(word) ?? [];
+  return flag
+    ? `${flag}=${anchoredValue(flag, value!)}`
+    : anchoredValue(words[index - 1] ?? '', word);
+}
+
+/** This process's Node flags, as they mean the same to a child in `cwd`. */
+export function childExecArgv(cwd: string, flags: readonly string[] = process.execArgv): string[] {
   const kept: string[] = [];
   for (let index = 0; index < flags.length; index++) {
     const flag = flags[index]!;
@@ -20,55 +49,47 @@ export function childExecArgv(cwd?: string, flags: readonly string[] = process.e
       if (!OWN_WITH_VALUE.test(flags[index + 1] ?? '')) index++;
     } else if (!OWN.test(flag)) kept.push(flag);
   }
-  return (cwd ?? process.cwd()) === firstCwd ? kept : kept.map(anchored);
+  return cwd === firstDirectory ? kept : kept.map(anchored);
 }
 
-// Node looks for a preloaded module from the working directory, and the child's is not the one meant.
-function anchored(flag: string, index: number, flags: string[]): string {
-  const inline = PRELOAD.test(flag) && flag.includes('=') ? flag.indexOf('=') + 1 : 0;
-  const name = inline ? flag.slice(0, inline - 1) : (flags[index - 1] ?? '');
-  if (!PRELOAD.test(name) || name.includes('=')) return flag;
-  try {
-    const path = process
-      .getBuiltinModule('node:module')
-      .createRequire(`${firstCwd}/`)
-      .resolve(flag.slice(inline));
-    return flag.slice(0, inline) + (/^-(r|-require)$/.test(name) ? path : pathToFileURL(path).href);
-  } catch {
-    // A URL, which needs no help.
-    return flag;
-  }
-}
-
-/** This process's environment, less what would give a child the role of its parent. */
-export function childEnv(cwd?: string): NodeJS.ProcessEnv {
+/** This process's environment, less what would give a child in `cwd` the role of its parent. */
+export function childEnv(cwd: string): NodeJS.ProcessEnv {
   const { WATCH_REPORT_DEPENDENCIES: _watch, NODE_UNIQUE_ID: _cluster, ...env } = process.env;
   if (env.NODE_OPTIONS) {
-    env.NODE_OPTIONS = childExecArgv(
-      cwd,
-      env.NODE_OPTIONS.match(/(?:[^\s"]|"(?:\\.|[^"\\])*")+/g) ?? [],
-    )
-      .map((flag) => (/^[^"]* [^"]*$/.test(flag) ? JSON.stringify(flag) : flag))
+    // Node's own rules: only double quotes group, and only within them does a backslash escape.
+    const words = (env.NODE_OPTIONS.match(/(?:[^\s"]|"(?:\\.|[^"\\])*")+/g) ?? []).map((word) =>
+      word.replace(/"((?:\\.|[^"\\])*)"/g, (_, text) => text.replace(/\\(.)/g, '$1')),
+    );
+    env.NODE_OPTIONS = childExecArgv(cwd, words)
+      .map((word) => (/[\s"]/.test(word) ? `"${word.replace(/["\\]/g, '\\$&')}"` : word))
       .join(' ');
+  }
+  for (const name of cwd === firstDirectory ? [] : PATH_VARIABLES) {
+    const paths = name === 'NODE_PATH' ? env[name]?.split(delimiter) : [env[name]];
+    if (env[name]) env[name] = paths!.map((path) => resolve(firstDirectory, path!)).join(delimiter);
   }
   return env;
 }
 
 /**
  * Options for a Worker. A thread inherits every flag by itself, and refuses many if they are spelled
- * out, so they are spelled out only to be rid of `--input-type`, under which it cannot load a file.
+ * out. So they are spelled out only to be rid of `--input-type`, under which it cannot load a file, or
+ * to find a preloaded module from another working directory.
  */
 export function threadFlags(): { env?: NodeJS.ProcessEnv; execArgv?: string[] } {
-  if (
-    ![...process.execArgv, process.env.NODE_OPTIONS].some((flag) => flag?.includes('--input-type'))
-  )
-    return {};
-  const flags = childExecArgv();
+  const cwd = lastDirectory();
+  const given = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
+  const losesPreload =
+    cwd !== firstDirectory && /(^|\s)-r\b|--(require|import|\S*loader)\b/.test(given);
+  // A thread would inherit the real environment, and not the copy that a test has changed.
+  if (!losesPreload && !given.includes('--input-type'))
+    return isSandboxed ? { env: childEnv(cwd) } : {};
+  const flags = childExecArgv(cwd);
   const execArgv = flags.filter(
     (flag, index) =>
       LOADER.test(flag) ||
       /^--(no-)?(experimental-|warnings|enable-source-maps)/.test(flag) ||
       (!flag.startsWith('-') && LOADER.test(flags[index - 1] ?? '')),
   );
-  return { env: childEnv(), execArgv };
+  return { env: childEnv(cwd), execArgv };
 }

@@ -6,7 +6,9 @@ import { summaryOf, warn } from './report.ts';
 // Node has no parent-death signal, and a watcher thread would cost each service 10 MiB. So one shell
 // reads a list from us until its input closes, which the system sees to however we end. It then gives
 // the listed process groups two seconds to end in order, kills them, and removes the listed folders.
+// It sits out a signal to all of the program's processes, after which it may be needed most.
 const SCRIPT = `
+trap '' HUP INT TERM
 while IFS= read -r line; do
   case $line in
     +*) set -- "$@" "\${line#+}" ;;
@@ -74,7 +76,8 @@ function startReaper(): void {
   );
   child.unref();
   if (!child.pid) return;
-  (child.stdin as Socket).on('error', () => {}).unref();
+  // On Bun it is no socket.
+  (child.stdin!.on('error', () => {}) as Partial<Socket>).unref?.();
   reaper = { process: child, ended: new Promise((resolve) => child.once('exit', resolve)) };
   child.once('exit', (_code, signal) => {
     if (reaper?.process !== child) return;

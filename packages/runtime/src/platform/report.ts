@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { real } from './clock.ts';
 
 const QUIET_MS = 5000;
@@ -21,13 +21,19 @@ export function printable(name: string): string {
 
 /** What was thrown, in one line. */
 export function summaryOf(thrown: unknown): string {
-  if (thrown instanceof Error) return String(thrown.message || thrown.name);
+  if (thrown instanceof Error || types.isNativeError(thrown))
+    return String(thrown.message || thrown.name);
   return typeof thrown === 'string' ? thrown : inspect(thrown, { breakLength: Infinity });
+}
+
+/** Writes to stderr as `console` does: a reader that has gone is no reason to crash. */
+export function writeToStderr(text: string): void {
+  process.stderr.write(text, (error) => error && process.stderr.once('error', () => {}));
 }
 
 /** Writes to stderr, followed by the whole of an error if there is one. */
 export function log(text: string, ...error: [unknown?]): void {
-  process.stderr.write(`[ipcm] ${text}${error.length > 0 ? `\n${inspect(error[0])}` : ''}\n`);
+  writeToStderr(`[ipcm] ${text}${error.length > 0 ? `\n${inspect(error[0])}` : ''}\n`);
 }
 
 /** Warns through `process.emitWarning`, at most once in five seconds for each `topic`. */

@@ -5,6 +5,7 @@ import { failureOf, type Refusal } from '../bus/refusal.ts';
 import { PublicError } from '../codec/public-error.ts';
 import type { Sender } from '../bus/wire/frames.ts';
 import type { Condition } from '../platform/condition.ts';
+import { diagnostics } from '../platform/diagnostics.ts';
 import { log, printable, warn } from '../platform/report.ts';
 import { OwedRequests } from './owed.ts';
 import type { IncomingRequest } from './request.ts';
@@ -81,6 +82,8 @@ export class Replies {
       return this.close(request);
     }
     this.errors++;
+    if (diagnostics.handlerError.hasSubscribers)
+      diagnostics.handlerError.publish({ id: request.id, error: thrown });
     const passes =
       isAwaited(request) &&
       request.phase !== 'answered' &&

@@ -5,11 +5,13 @@ import { settingRules } from '../calls/handle.ts';
 import { methodProxy } from '../calls/proxy.ts';
 import type { CallSettings } from '../calls/types.ts';
 import type { Encoded, Rich } from '../codec/codec.ts';
+import { type Outputs, ownOutputs } from '../placement/direct-output.ts';
 import { freeze, thaw, thawThrown } from '../placement/orders.ts';
 import { clock, limitOf } from '../platform/clock.ts';
-import { isBundled, mainFile } from '../platform/entry-points.ts';
+import { isBundled, mainFile, runtimeUrl } from '../platform/entry-points.ts';
+import { currentLoader, type Loader } from '../platform/loaders.ts';
 import { holding } from '../platform/keep-alive.ts';
-import { fileOf, moduleUrlOf, requireLate } from '../platform/modules.ts';
+import { createRequire, fileOf, moduleUrlOf } from '../platform/modules.ts';
 import { threadFlags } from '../platform/node-flags.ts';
 import { checkOptions, is, rule } from '../platform/options.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
@@ -20,6 +22,14 @@ export interface Task {
   readonly name: string;
   readonly args: Encoded;
 }
+
+/** What a pool's threads get from their owner, as environment data: `workerData` is the user's. */
+export interface Inheritance {
+  readonly loader: Loader;
+  readonly outputs: Outputs;
+}
+
+export const INHERITANCE = 'ipcm.pool';
 
 export type Outcome = { result: Encoded } | { error: Rich; whileLoading: string | undefined };
 
@@ -63,7 +73,9 @@ class ThreadPool {
     this.#module = module;
     this.#sharesThreads = (options.concurrentTasksPerWorker ?? 1) > 1;
     this.#threads = Promise.resolve().then(() => {
-      const { Piscina } = requireLate('piscina') as typeof import('piscina');
+      const { Piscina } = createRequire(runtimeUrl)('piscina') as typeof import('piscina');
+      const inheritance: Inheritance = { loader: currentLoader(), outputs: ownOutputs() };
+      process.getBuiltinModule('node:worker_threads').setEnvironmentData(INHERITANCE, inheritance);
       const threads = new Piscina({
         // By default piscina blocks an idle thread, or ends it, and what a task left behind never runs.
         atomics: 'disabled',

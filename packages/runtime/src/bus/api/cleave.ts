@@ -1,6 +1,7 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { mainArguments } from '../../platform/entry-points.ts';
 import { childEnv, childExecArgv } from '../../platform/node-flags.ts';
+import { lastDirectory, nearestDirectory } from '../../platform/working-directory.ts';
 import type { BusContext, JoinDetails } from '../bus-context.ts';
 
 export interface KeeperOrders {
@@ -16,10 +17,12 @@ export async function startKeeper(
   orders: Omit<KeeperOrders, 'pass'>,
 ): Promise<number> {
   bus.checkReach('process');
+  const cwd = nearestDirectory(lastDirectory());
   const keeper = process
     .getBuiltinModule('node:child_process')
-    .spawn(process.execPath, [...childExecArgv(), ...mainArguments('keeper')], {
-      env: childEnv(),
+    .spawn(process.execPath, [...childExecArgv(cwd), ...mainArguments('keeper')], {
+      cwd,
+      env: childEnv(cwd),
       detached: true,
       serialization: 'advanced',
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],

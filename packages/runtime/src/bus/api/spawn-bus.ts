@@ -3,7 +3,7 @@ import { IpcmError, type Protocol } from '@ipcm/protocol-base';
 import { builtInSerializer, type Serializer } from '../../codec/serializers.ts';
 import { uniqueId } from '../../platform/identity.ts';
 import { holding } from '../../platform/keep-alive.ts';
-import { fileOf, moduleUrlOf } from '../../platform/modules.ts';
+import { fileOf, ownModuleOf } from '../../platform/modules.ts';
 import { checkOptions, is, rule } from '../../platform/options.ts';
 import { summaryOf } from '../../platform/report.ts';
 import { BusFolder } from '../bus-folder.ts';
@@ -14,6 +14,7 @@ import {
   defaultProtocol,
   isPath,
   loadProtocol,
+  moduleOfProtocol,
   type ProtocolChoice,
   protocolRule,
   SHORT_NAMES,
@@ -60,7 +61,10 @@ function routeOf(
   route: string | undefined,
   folder: BusFolder | undefined,
 ): string {
-  if (route === undefined) return defaultRoute ?? (folder ? join(folder.path, 'bus') : uniqueId());
+  if (route === undefined) {
+    if (defaultRoute === undefined && capabilities.scope !== 'process') folder?.checkExists();
+    return defaultRoute ?? (folder ? join(folder.path, 'bus') : uniqueId());
+  }
   if (capabilities.scope !== 'host') return route;
   // Other processes have other working directories.
   return route.startsWith('file:') ? fileOf(route) : route.includes('://') ? route : resolve(route);
@@ -97,12 +101,9 @@ async function spawn(given: BusOptions | undefined): Promise<Bus> {
   const codec = typeof serializer === 'string' ? builtInSerializer(serializer) : serializer;
   const serializerName =
     typeof serializer === 'object'
-      ? moduleUrlOf(serializer.module, "The serializer's module")
+      ? ownModuleOf(serializer.module, "The serializer's module")
       : serializer;
-  const module =
-    byName && SHORT_NAMES.includes(choice)
-      ? undefined
-      : moduleUrlOf(protocol.module, "The protocol's module");
+  const module = byName && SHORT_NAMES.includes(choice) ? undefined : moduleOfProtocol(protocol);
   const folder = protocol.capabilities.scope === 'thread' ? undefined : new BusFolder();
   try {
     const facts: BusFacts = {
