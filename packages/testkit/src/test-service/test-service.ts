@@ -1,11 +1,13 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import {
+  type Bus,
   type Handle,
   type ServiceClass,
   type ServiceOptions,
   spawnBus,
   start,
 } from '@ipcm/runtime';
+import { revealCauses } from './causes.ts';
 import { FakeTime } from './fake-time.ts';
 import { type Sent, standInFor } from './stubs.ts';
 import { watchedMemory } from './watched-memory.ts';
@@ -50,8 +52,9 @@ export async function testService<Class extends ServiceClass>(
   { peers = {}, now = Date.now(), ...options }: TestServiceOptions<ArgumentsOf<Class>> = {},
 ): Promise<ServiceUnderTest<Class>> {
   const { protocol, settle } = watchedMemory();
-  const time = await FakeTime.install(now, settle);
-  const bus = await spawnBus({ protocol });
+  const time = new FakeTime(now, settle);
+  const hideCauses = revealCauses();
+  let bus: Bus | undefined;
   const sent: Sent[] = [];
   const stubs = new Map<string, Handle<unknown>>();
 
@@ -72,13 +75,15 @@ export async function testService<Class extends ServiceClass>(
   async function dismantle(): Promise<void> {
     try {
       await Promise.all([...stubs.keys()].map(leave));
-      await bus.shutdown();
+      await bus?.shutdown();
     } finally {
+      hideCauses();
       time.restore();
     }
   }
 
   try {
+    bus = await spawnBus({ protocol });
     for (const [name, stub] of Object.entries(peers)) await join(name, stub);
     const deliver = signalsForLaterListeners();
     const handle = await time.creepDuring(

@@ -1,6 +1,6 @@
-import { setImmediate } from 'node:timers';
 import type { Protocol } from '@ipcm/protocol-base';
 import memory from '@ipcm/protocol-memory';
+import { setImmediate } from './real-timers.ts';
 
 // Between two frames, the runtime lets the event loop turn twice at most.
 const QUIET_TURNS = 4;

@@ -51,6 +51,8 @@ export async function test_cleave(trial: Trial): Promise<void> {
     );
     return;
   }
+  if (process.platform === 'win32')
+    trial.skip('Windows has no signal that ends the owner in order');
   const { protocol, route, options } = trial;
   const name = route && trial.busName();
   // The owner does not remove a store at a route that the user named.
