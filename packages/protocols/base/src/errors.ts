@@ -18,6 +18,7 @@ export type ErrorCode = `ERR_IPCM_${
   | 'CLOSED'
   | 'BAD_FRAME'
   | 'BAD_STORE'
+  | 'STORE_FULL'
   | 'NEWER_FORMAT'
   | 'UNREACHABLE'
   | 'CRASHED'}`;

@@ -130,6 +130,6 @@ function identify(connection: Sqlite.Database, path: string): 'ours' | 'blank' {
 function notOurs(path: string): IpcmError {
   return new IpcmError(
     'ERR_IPCM_BAD_STORE',
-    `${path} is not an ipcm database, or is damaged. Give the bus a file of its own.`,
+    `${path} is not an ipcm database, or is damaged. Give ipcm a file of its own.`,
   );
 }

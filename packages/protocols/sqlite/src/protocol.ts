@@ -10,7 +10,7 @@ import { SqliteStore } from './store.ts';
 // How long another program may keep the file locked before a link warns and opens it anew.
 const LOCKED_TIMEOUT_MS = 30_000;
 
-function cureFor(error: unknown): string | undefined {
+export function cureFor(error: unknown): string | undefined {
   if (isFull(error)) return 'Let the readers catch up, or make room on the disk.';
   const isDenied = /^(SQLITE_(READONLY|CANTOPEN)|EACCES|EROFS)/.test(
     String((error as { code?: unknown }).code),

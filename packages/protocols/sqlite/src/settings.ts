@@ -11,7 +11,7 @@ export interface Settings {
   readonly driverOptions: Pick<Sqlite.Options, 'nativeBinding' | 'verbose'>;
 }
 
-export function sqliteSettings({ route, options }: Place): Settings {
+export function sqliteSettings({ route, options }: Pick<Place, 'route' | 'options'>): Settings {
   if (route === '' || route === ':memory:' || /^[a-z]+:\/\//.test(route)) {
     throw badOption('The route for SQLite must be the path of a file, such as ./jobs.db.');
   }

@@ -1,11 +1,13 @@
 import { IpcmError } from '../errors.ts';
 import type { Driver } from './store.ts';
 
+type Explainer = Pick<Driver, 'label' | 'secrets' | 'isOutage' | 'cureFor'>;
+
 /**
  * A driver's error as one of ours. Only its text and code are kept: drivers hang their settings and
  * the failed command on their errors, passwords included.
  */
-export function failure(driver: Driver, summary: string, error: unknown): IpcmError {
+export function failure(driver: Explainer, summary: string, error: unknown): IpcmError {
   if (error instanceof IpcmError) return error;
   const text = driver.secrets.reduce(
     (rest, secret) => rest.replaceAll(secret, '***'),
@@ -18,7 +20,7 @@ export function failure(driver: Driver, summary: string, error: unknown): IpcmEr
 }
 
 /** A `failure` that says whether the server was out of reach, or was reached and refused `what`. */
-export function failureOf(driver: Driver, what: string, error: unknown): IpcmError {
+export function failureOf(driver: Explainer, what: string, error: unknown): IpcmError {
   if (error instanceof IpcmError) return error;
   const refused = !driver.isOutage(error) || driver.cureFor?.(error);
   return failure(driver, refused ? `${what} was refused by` : 'Cannot reach', error);

@@ -20,3 +20,5 @@ export type {
   Tenancy,
 } from './store.ts';
 export { backoff } from './timing.ts';
+export { connectState } from '../state/connection.ts';
+export type { StateDriver, StateSession } from '../state/driver.ts';

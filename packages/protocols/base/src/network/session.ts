@@ -1,18 +1,23 @@
 import { setMaxListeners } from 'node:events';
-import type { Driver, Signals, Store } from './store.ts';
+import type { Signals, Store } from './store.ts';
 import { countdown } from './timing.ts';
 
 export type Listeners = Pick<Signals, 'frame' | 'wake' | 'changed'>;
 
 const deaf: Listeners = { frame() {}, wake() {}, changed() {} };
 
+interface Opener<Opened> {
+  readonly connectTimeoutMs: number;
+  open(signals: Signals): Promise<Opened>;
+}
+
 /** The life of one connection. */
-export class Session {
-  readonly #driver: Driver;
+export class Session<Opened = Store> {
+  readonly #driver: Opener<Opened>;
   readonly #life = new AbortController();
   readonly #closers: (() => void)[] = [];
 
-  constructor(driver: Driver) {
+  constructor(driver: Opener<Opened>) {
     this.#driver = driver;
     setMaxListeners(0, this.#life.signal);
   }
@@ -22,7 +27,7 @@ export class Session {
     return this.#life.signal;
   }
 
-  open(listeners = deaf): Promise<Store> {
+  open(listeners = deaf): Promise<Opened> {
     const signals: Signals = {
       ...listeners,
       ended: this.ended,

@@ -24,7 +24,7 @@ export interface ServerSettings extends Omit<Driver, 'open' | 'isOutage' | 'isFu
 
 /** Checks a route and the shared options. The first of `schemes` is the usual one. */
 export function serverSettings(
-  place: Place,
+  place: Pick<Place, 'route' | 'options'>,
   server: { readonly title: string; readonly schemes: readonly string[] },
 ): ServerSettings {
   const { leaseMs, connectTimeoutMs, ...options } = place.options;

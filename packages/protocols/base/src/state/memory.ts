@@ -1,4 +1,5 @@
 import type { RowId, RowKind, StateConnection, StateRow, StateStore } from './contract.ts';
+import { compareRows, compareText } from './order.ts';
 
 interface Tables {
   /** By kind, then key, then name. */
@@ -8,12 +9,6 @@ interface Tables {
 }
 
 const services = new Map<string, Tables>();
-
-const compare = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
-
-type Position = Pick<StateRow, 'due' | 'key' | 'name'>;
-const order = (a: Position, b: Position): number =>
-  a.due - b.due || compare(a.key, b.key) || compare(a.name, b.name);
 
 function connect({ rows, leases, holders }: Tables): StateConnection {
   const keysOf = (kind: RowKind): Map<string, Map<string, StateRow>> =>
@@ -59,13 +54,13 @@ function connect({ rows, leases, holders }: Tables): StateConnection {
     list: async ({ kind, shards, after, limit }) =>
       [...keysOf(kind).keys()]
         .flatMap((key) => rowsOf(kind, key))
-        .filter((row) => shards.includes(row.shard) && (!after || order(row, after) > 0))
-        .sort(order)
+        .filter((row) => shards.includes(row.shard) && (!after || compareRows(row, after) > 0))
+        .sort(compareRows)
         .slice(0, limit),
     keys: async (prefix, after, limit) =>
       [...keysOf('state').keys()]
-        .filter((key) => key.startsWith(prefix) && compare(key, after) > 0)
-        .sort(compare)
+        .filter((key) => key.startsWith(prefix) && compareText(key, after) > 0)
+        .sort(compareText)
         .slice(0, limit),
     async close() {},
   };
