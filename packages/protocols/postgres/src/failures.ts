@@ -6,7 +6,7 @@ const READ_ONLY = '25006';
 const DISK_FULL = '53100';
 
 const RIGHTS =
-  "The role needs CREATE on the first schema of its search_path to make a bus, and SELECT, INSERT, UPDATE and DELETE on the bus's tables to use it.";
+  "The role needs CREATE on the first schema of its search_path to make ipcm's tables, and SELECT, INSERT, UPDATE and DELETE on them.";
 
 const CURES = new Map([
   [INSUFFICIENT_PRIVILEGE, RIGHTS],
