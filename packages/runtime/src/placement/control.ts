@@ -7,10 +7,16 @@ import {
   reportSignalsTo,
 } from '../platform/group-signals.ts';
 import { currentLoader, inheritLoader, type Loader } from '../platform/loaders.ts';
+import { isMainThread } from '../platform/thread.ts';
+import {
+  firstDirectory,
+  inheritDirectories,
+  lastDirectory,
+} from '../platform/working-directory.ts';
 import { type Order, packControl, type Report, unpackControl } from './orders.ts';
 
 type ToChild =
-  | { type: 'surroundings'; loader: Loader; detached: boolean }
+  | { type: 'surroundings'; loader: Loader; detached: boolean; directories: [string, string] }
   | { type: 'starterSignalled'; signal: NodeJS.Signals }
   | { type: 'caughtUp' };
 type ToStarter = { type: 'catchUp' };
@@ -27,7 +33,12 @@ export function starterEnd(
   detached = false,
 ): ControlEnd<Order> {
   const send = (message: Order | ToChild): void => write(packControl(message));
-  send({ type: 'surroundings', loader: currentLoader(), detached });
+  send({
+    type: 'surroundings',
+    loader: currentLoader(),
+    detached,
+    directories: [firstDirectory, lastDirectory()],
+  });
   return {
     send,
     receive(frame) {
@@ -53,6 +64,7 @@ export function childEnd(
       const message = unpackControl<Order | ToChild>(frame);
       if (message.type === 'surroundings') {
         inheritLoader(message.loader);
+        if (!isMainThread()) inheritDirectories(...message.directories);
         // Nobody else would stop a daemon.
         if (!message.detached) deferSignalsTo(ask);
       } else if (message.type === 'starterSignalled') noteSignalOfStarter(message.signal);

@@ -1,4 +1,5 @@
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { badOption } from '../platform/options.ts';
 import { summaryOf } from '../platform/report.ts';
 import type { ExecSettings } from '../service/settings.ts';
@@ -35,6 +36,9 @@ export type Launch = (
   onReport: (report: Report) => void,
 ) => Runner;
 
+/** A folder that is missing at first is a mistake. One that has gone since must not stop a restart. */
+const openedBefore = new WeakSet<object>();
+
 export function openRedirects({ redirect }: LaunchSettings): {
   stdout?: number;
   stderr?: number;
@@ -44,11 +48,14 @@ export function openRedirects({ redirect }: LaunchSettings): {
   const close = (): void => Object.values(fds).forEach((fd) => closeSync(fd));
   for (const name of ['stdout', 'stderr'] as const) {
     try {
-      if (redirect?.[name] !== undefined) fds[name] = openSync(redirect[name], 'a');
+      if (redirect?.[name] === undefined) continue;
+      if (openedBefore.has(redirect)) mkdirSync(dirname(redirect[name]), { recursive: true });
+      fds[name] = openSync(redirect[name], 'a');
     } catch (error) {
       close();
       throw badOption(`Cannot redirect ${name}: ${summaryOf(error)}`);
     }
   }
+  if (redirect) openedBefore.add(redirect);
   return { ...fds, close };
 }

@@ -13,7 +13,8 @@ export class Condition {
   /** False if the clock reaches `by` first. That is read again at each change, so it may move. */
   async until(holds: () => unknown, by: () => number = () => Infinity): Promise<boolean> {
     while (!holds()) {
-      const left = by() - clock.now();
+      // The first look at the clock loads a dozen modules, which a start is spared.
+      const left = by() === Infinity ? Infinity : by() - clock.now();
       if (left <= 0) return false;
       await settlesWithin((this.#change ??= deferred()).promise, Math.ceil(left));
     }

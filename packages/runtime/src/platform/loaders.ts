@@ -13,6 +13,8 @@ export interface Loader {
   readonly kind: 'node' | 'runner' | 'unknown';
   /** The module that registers the hook for `require` which is in use. */
   readonly hook?: string;
+  /** The tsconfig that ts-node has read. */
+  readonly project?: string;
 }
 
 type Namespace = Record<string, unknown>;
@@ -52,9 +54,10 @@ export function currentLoader(): Loader {
   if (isSandboxed || '__vitest_worker__' in globalThis) return { kind: 'runner' };
   if (requiresTypeScript()) {
     const loaded = Object.keys(createRequire(runtimeUrl).cache);
+    const project = Reflect.get(process, Symbol.for('ts-node.register.instance'))?.configFilePath;
     for (const [name, hook] of Object.entries(HOOKS)) {
       const file = loaded.find((path) => path.replaceAll('\\', '/').includes(`/${name}/`));
-      if (file) return { kind: 'unknown', hook: resolvePackage(hook, file) };
+      if (file) return { kind: 'unknown', hook: resolvePackage(hook, file), project };
     }
   }
   // Nothing public says whether Node has stripped a file. Without this, tsx does the work, only slower.
@@ -118,11 +121,14 @@ function withCure(cause: unknown): never {
 export async function importModule(url: string): Promise<Namespace> {
   if (isSandboxed) return importInSandbox(url);
   const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
-  const { kind, hook } = currentLoader();
+  const { kind, hook, project } = currentLoader();
   const isForRunner = inherited?.kind === 'runner' && !url.includes('/node_modules/');
   const needsCompiler = isForRunner || (TYPESCRIPT.test(url) && !LOADER_FLAG.test(flags));
   // All is decided first, because Node remembers an import that has failed.
-  if (hook && !requiresTypeScript()) requireUrl(hook);
+  if (hook && !requiresTypeScript()) {
+    if (project) process.env.TS_NODE_PROJECT = project;
+    requireUrl(hook);
+  }
   if (hook && needsCompiler) return requireUrl(url) ?? importUrl(url);
   // On Node 20, `--import tsx` does not reach a thread.
   const wantsTsx = (needsCompiler && kind !== 'node') || (/\btsx\b/.test(flags) && !isMainThread());

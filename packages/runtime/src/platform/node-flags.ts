@@ -44,6 +44,8 @@ export function childExecArgv(cwd: string, flags: readonly string[] = process.ex
   const kept: string[] = [];
   for (let index = 0; index < flags.length; index++) {
     const flag = flags[index]!;
+    // ts-node adds its own command line, which would look for the project beside the child's main file.
+    if (/ts-node[\\/]dist[\\/]bin\.js$/.test(flag)) break;
     if (OWN_WITH_VALUE.test(flag)) {
       // `-p` takes the script, unless `-e` follows and takes it.
       if (!OWN_WITH_VALUE.test(flags[index + 1] ?? '')) index++;

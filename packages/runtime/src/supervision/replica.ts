@@ -211,6 +211,8 @@ export class Replica implements Supervised {
       if (isUp && diagnostics.exit.hasSubscribers) diagnostics.exit.publish({ ...about, exit });
       if (isUp) parent?.childEnded(instance.pid, exit);
     };
+    // Any use of a local store puts it back if a cleaner has removed it, as the child could not.
+    if (endpoint.bus.capabilities.scope === 'host') endpoint.roster.find(name).catch(() => {});
     return new Instance(launch, job, config.instance, {
       joined: (peer) => replicaSet.introduce(peer),
       unsent: (frame) => endpoint.receiver.salvage(frame),

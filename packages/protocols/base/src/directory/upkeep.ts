@@ -52,7 +52,7 @@ export class Upkeep {
   /** Also true once there is nothing more to mend. */
   isWhole(): boolean {
     if (this.#state === 'closed') return true;
-    if (this.#inode() === this.#format.inode && this.#own.areWhole()) return this.#unsettled() <= 0;
+    if (this.#inode() === this.#format.inode && this.#own.areWhole()) return this.#isSettled();
     return fstatSync(this.#format.fd).mtimeMs === REMOVED_AT;
   }
 
@@ -64,22 +64,31 @@ export class Upkeep {
   }
 
   async #repair(): Promise<void> {
+    while (!this.isWhole()) {
+      const inode = this.#inode();
+      if (inode === undefined || !this.#own.areWhole()) {
+        if (!(await this.#restore())) return;
+      } else if (inode === this.#format.inode) await pause(GLANCE_MS);
+      else {
+        const { fd } = this.#format;
+        this.#openFormat();
+        closeSync(fd);
+      }
+    }
+  }
+
+  /** False if the store is gone for good. */
+  async #restore(): Promise<boolean> {
     // Whoever is removing files may not be done, and would fail on a folder that fills again.
     if (this.#inode('.')) await pause(REMOVAL_MS);
-    if (this.isWhole()) return;
-    if (!isSpawnedHere(this.#root) && !this.#inode('.') && !(await this.#isRebuilt())) return;
+    if (this.isWhole()) return true;
+    if (!isSpawnedHere(this.#root) && !this.#inode('.') && !(await this.#isRebuilt())) return false;
     this.#state = 'kept';
-    if (this.#inode() === undefined || !this.#own.areWhole()) {
-      makeFolders(this.#root);
-      const text = JSON.stringify({ ...this.#format.content, repairedAt: Date.now() });
-      replaceFile(join(this.#root, 'format'), text, this.#holder);
-      await this.#own.restore();
-    }
-    if (this.isWhole()) return;
-    const { fd } = this.#format;
-    this.#openFormat();
-    closeSync(fd);
-    await pause(this.#unsettled());
+    makeFolders(this.#root);
+    const text = JSON.stringify({ ...this.#format.content, repairedAt: Date.now() });
+    replaceFile(join(this.#root, 'format'), text, this.#holder);
+    await this.#own.restore();
+    return true;
   }
 
   // A program that ends abruptly has its private store removed for it, without a word. So a store that
@@ -95,9 +104,9 @@ export class Upkeep {
     return false;
   }
 
-  #unsettled(): number {
+  #isSettled(): boolean {
     const age = Date.now() - (this.#format.content.repairedAt ?? 0);
-    return age < 0 ? 0 : REPAIR_MS - age;
+    return age < 0 || age > REPAIR_MS;
   }
 
   #inode(name = 'format'): number | undefined {
