@@ -1,0 +1,53 @@
+// Installs the tools, and the packages from their tarballs, once for all of these tests.
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { checkout, npmInstall, run } from '../install/project.js';
+
+const PACKAGES = ['base', 'unix-socket', 'memory', 'atomic-pipe', 'message-files']
+  .map((name) => `protocols/${name}`)
+  .concat('runtime', 'testkit');
+
+async function installTools() {
+  const tools = join(checkout, 'test/hosts/tools');
+  const lock = fs.readFileSync(join(tools, 'package-lock.json'), 'utf8');
+  const installed = join(tools, 'node_modules/.installed');
+  if (fs.existsSync(installed) && fs.readFileSync(installed, 'utf8') === lock) return;
+  // Forced, for the Node of another system. No script runs, so no tool reports its installation.
+  await run(
+    tools,
+    'npm',
+    'ci',
+    '--force',
+    '--ignore-scripts',
+    '--no-bin-links',
+    '--no-audit',
+    '--no-fund',
+  );
+  fs.writeFileSync(installed, lock);
+}
+
+async function installPackages(folder) {
+  const workspaces = PACKAGES.flatMap((name) => ['-w', `packages/${name}`]);
+  const packed = await run(
+    checkout,
+    'npm',
+    'pack',
+    '--json',
+    '--pack-destination',
+    folder,
+    ...workspaces,
+  );
+  fs.writeFileSync(join(folder, 'package.json'), '{}');
+  await npmInstall(folder, ...JSON.parse(packed).map(({ filename }) => join(folder, filename)));
+}
+
+export async function mochaGlobalSetup() {
+  const scratch = (process.env.IPCM_HOSTS = fs.mkdtempSync(join(tmpdir(), 'hosts-')));
+  fs.mkdirSync(join(scratch, 'installed'));
+  await Promise.all([installTools(), installPackages(join(scratch, 'installed'))]);
+}
+
+export function mochaGlobalTeardown() {
+  fs.rmSync(process.env.IPCM_HOSTS, { recursive: true, force: true, maxRetries: 5 });
+}
