@@ -9,6 +9,7 @@ import { badOption, is, isObject, rule } from '../platform/options.ts';
 import { type BusFacts, readInfo, writeInfo } from './info.ts';
 import { keyOf } from './names/addresses.ts';
 import { loadProtocol, moduleOfProtocol } from './protocols.ts';
+import { redacting } from './redaction.ts';
 
 /** What `info` leaves out, because it may be secret. */
 export interface Credentials {
@@ -56,6 +57,7 @@ const contextsInUse = new Set<BusContext>();
 /** A bus as this thread knows it: its protocol, place and codec, and who uses it here. */
 export class BusContext {
   readonly info: string;
+  /** Its errors hold no password. */
   readonly protocol: Protocol;
   readonly place: Place;
   readonly capabilities: Capabilities;
@@ -67,6 +69,7 @@ export class BusContext {
   readonly users = new Set<Stoppable>();
   /** Set by the Bus that may remove the store: see `Ownership`. */
   ownership: { readonly folder: string | undefined; retain(): () => void } | undefined;
+  readonly #loaded: Protocol;
   #pins = 0;
 
   constructor(
@@ -76,7 +79,6 @@ export class BusContext {
     options: Place['options'],
   ) {
     this.info = writeInfo(facts);
-    this.protocol = protocol;
     this.capabilities = { ...protocol.capabilities, ...facts.capabilities };
     this.place = {
       route: facts.route,
@@ -84,6 +86,8 @@ export class BusContext {
       options,
       capabilities: this.capabilities,
     };
+    this.#loaded = protocol;
+    this.protocol = redacting(protocol, this.place);
     this.maxMessageBytes = facts.maxMessageBytes ?? DEFAULT_MAX_MESSAGE_BYTES;
     this.maxFrameBytes = this.capabilities.maxFrameBytes ?? Infinity;
     this.codec = new Codec(serializer, this.maxMessageBytes);
@@ -109,7 +113,7 @@ export class BusContext {
     const module = credentials.module ?? facts.module;
     // A path from another host may mean nothing here, where the name still might.
     const protocol =
-      known?.protocol ??
+      (known && known.#loaded) ??
       (await loadProtocol(
         module && existsSync(new URL(module)) ? module : facts.protocol,
         facts.protocol,
@@ -166,12 +170,12 @@ export class BusContext {
         return false;
       }
     });
-    const { info, place, protocol, ownership } = this;
+    const { info, place, ownership } = this;
     return {
       info,
       route: place.route,
       options: Object.fromEntries(options),
-      module: moduleOfProtocol(protocol) ?? '',
+      module: moduleOfProtocol(this.#loaded) ?? '',
       folder: ownership?.folder,
     };
   }

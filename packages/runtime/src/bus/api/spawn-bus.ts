@@ -114,8 +114,8 @@ async function spawn(given: BusOptions | undefined): Promise<Bus> {
       serializer: serializerName,
       maxMessageBytes,
     };
-    const capabilities =
-      (await protocol.spawn(new BusContext(facts, protocol, codec, options).place)) ?? undefined;
+    const unspawned = new BusContext(facts, protocol, codec, options);
+    const capabilities = (await unspawned.protocol.spawn(unspawned.place)) ?? undefined;
     const bus = new BusContext({ ...facts, capabilities }, protocol, codec, options);
     folder?.publish(bus.info);
     return new Bus(bus, { folder, madeUp, guard, signal });
