@@ -53,7 +53,11 @@ export class Bucket {
         const filling = new Uint8Array(Math.min(maxBytes, maxValueBytes, Math.floor(room)));
         await stream.publish(() => kv.put(RESERVE_KEY, filling));
       },
-      release: () => stream.purge(subject),
+      release: async () => {
+        // After a purge by subject, some servers go on counting the bytes against their limit.
+        const filling = await stream.get({ last_by_subj: subject });
+        if (filling) await stream.delete(filling.seq);
+      },
     });
   }
 

@@ -97,10 +97,8 @@ export class Stream {
     return config.max_bytes > 0 ? config.max_bytes : Infinity;
   }
 
-  async purge(filter: string, beforeSeq?: number): Promise<void> {
-    await this.requests.ask(() =>
-      this.api.streams.purge(this.name, { filter, seq: beforeSeq as number }),
-    );
+  async purge(filter: string, beforeSeq: number): Promise<void> {
+    await this.requests.ask(() => this.api.streams.purge(this.name, { filter, seq: beforeSeq }));
   }
 
   /** A message that is gone already is no error. `isDue` is asked before each try. */

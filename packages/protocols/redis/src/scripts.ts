@@ -35,6 +35,8 @@ end
 `;
 
 const bodies = {
+  now: 'return now()',
+
   // 'prefix', a prefix and where to begin, or 'addresses' and up to a page of them
   entries: `
 local addresses = ARGV[1] == 'prefix' and page('peers', ARGV[3], ARGV[2]) or ARGV

@@ -100,9 +100,8 @@ export class RedisStore implements Store {
     return {};
   }
 
-  async now(): Promise<number> {
-    const [seconds, microseconds] = await this.#redis.time();
-    return Number(seconds) * 1000 + Number(microseconds) / 1000;
+  now(): Promise<number> {
+    return this.#run('now');
   }
 
   /** The beacon is a channel, which also carries the wake-ups. */

@@ -13,16 +13,18 @@ export const isFull = (error: unknown): boolean => hasCode(error, 'SQLITE_FULL')
  * log, and the log can start over only once the file has grown to take it in.
  */
 export function checkRoom(connection: Sqlite.Database, path: string, bytes: number): void {
-  if (hasRoom(path, bytes)) return;
-  if (!connection.inTransaction) connection.pragma('wal_checkpoint(TRUNCATE)');
-  if (hasRoom(path, bytes)) return;
-  throw Object.assign(new Error('the disk is full'), { code: 'SQLITE_FULL' });
-}
-
-function hasRoom(path: string, bytes: number): boolean {
   const { bsize, blocks, bavail } = statfsSync(path);
   // A file system without a limit gives a size of 0.
-  if (blocks === 0 || bavail * bsize > PLENTY_BYTES) return true;
+  if (blocks === 0 || bavail * bsize > PLENTY_BYTES) return;
+  const spare = Math.min(MAX_SPARE_BYTES, (blocks * bsize) / 8);
   const log = statSync(`${path}-wal`, { throwIfNoEntry: false })?.size ?? 0;
-  return bavail * bsize > log + 2 * bytes + Math.min(MAX_SPARE_BYTES, (blocks * bsize) / 8);
+  if (bavail * bsize > log + 2 * bytes + spare) return;
+
+  // Neither file shrinks, so both keep their room from other programs, and use it again.
+  const number = (name: string): number => Number(connection.pragma(name, { simple: true }));
+  const isLogSpent = !connection.inTransaction && number('wal_checkpoint(RESTART)') === 0;
+  const free = statfsSync(path).bavail * bsize;
+  const forFile = free + number('freelist_count') * number('page_size') - (isLogSpent ? 0 : log);
+  if (Math.min(forFile, free + log) > 2 * bytes + spare) return;
+  throw Object.assign(new Error('the disk is full'), { code: 'SQLITE_FULL' });
 }

@@ -2,7 +2,7 @@ import type { Entry, Selection, Signals } from '@ipcm/protocol-base/network';
 import { SqlStore } from '@ipcm/protocol-base/sql';
 import { SqliteDatabase } from './database.ts';
 import { dialect } from './dialect.ts';
-import { Doorbells } from './doorbells.ts';
+import { WakeSockets } from './wake-sockets.ts';
 import type { BusFile } from './file.ts';
 import { checkRoom } from './room.ts';
 
@@ -22,7 +22,7 @@ export class SqliteStore extends SqlStore {
   readonly epoch = '';
   readonly #file: BusFile;
   readonly #database: SqliteDatabase;
-  readonly #doorbells: Doorbells;
+  readonly #wakeSockets: WakeSockets;
   readonly #holders = `SELECT beacon FROM ${this.tables.peers} WHERE state = 'held'`;
   readonly #holderOf = `${this.#holders} AND address = :address`;
 
@@ -31,7 +31,7 @@ export class SqliteStore extends SqlStore {
     super(database, dialect, bus);
     this.#file = file;
     this.#database = database;
-    this.#doorbells = new Doorbells(file.peersDirectory, signals);
+    this.#wakeSockets = new WakeSockets(file.peersDirectory, signals);
   }
 
   /** The last bus in a file takes the file with it. */
@@ -41,22 +41,22 @@ export class SqliteStore extends SqlStore {
   }
 
   light(beacon: string): Promise<void> {
-    return this.#doorbells.listen(beacon);
+    return this.#wakeSockets.listen(beacon);
   }
 
   follow({ address, state, beacon }: Entry): void {
-    if (state === 'held') void this.#doorbells.follow(address, beacon);
+    if (state === 'held') void this.#wakeSockets.follow(address, beacon);
   }
 
   async announce(): Promise<void> {
     const holders = await this.#database.rows<{ beacon: string }>(this.#holders);
-    await mapInBatches(holders, ({ beacon }) => this.#doorbells.ringForPeers(beacon));
+    await mapInBatches(holders, ({ beacon }) => this.#wakeSockets.signalPeers(beacon));
   }
 
   override async entries(selection: Selection): Promise<Entry[]> {
     return mapInBatches(await super.entries(selection), async (entry) => ({
       ...entry,
-      connected: entry.state === 'held' && (await this.#doorbells.isAlive(entry.beacon)),
+      connected: entry.state === 'held' && (await this.#wakeSockets.isAlive(entry.beacon)),
     }));
   }
 
@@ -64,7 +64,7 @@ export class SqliteStore extends SqlStore {
     checkRoom(this.#file.connection, this.#file.path, frame.length);
     if (!(await super.insertMail(address, frame))) return false;
     const [holder] = await this.#database.rows<{ beacon: string }>(this.#holderOf, { address });
-    if (holder) await this.#doorbells.ringForMail(address, holder.beacon);
+    if (holder) await this.#wakeSockets.signalMail(address, holder.beacon);
     return true;
   }
 }

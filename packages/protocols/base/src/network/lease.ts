@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Claim } from '../contract.ts';
 import { IpcmError } from '../errors.ts';
-import { lookUp, review, standingOf, type Terms, termsOf, vacate } from './standing.ts';
+import { lookUp, review, livenessOf, type Terms, termsOf, vacate } from './liveness.ts';
 import type { Entry, Store, Tenancy } from './store.ts';
 import { timingOf } from './timing.ts';
 
@@ -44,7 +44,7 @@ export class Lease {
   }
 
   /** Lights a beacon on a new connection. Each gets its own, as the last may linger on the server. */
-  async attend(store: Store): Promise<void> {
+  async openBeacon(store: Store): Promise<void> {
     // A session that waits for a lock or a standby does not notice that its client has gone.
     if (this.#epoch !== undefined) await store.evict?.(this.#tenancy.beacon);
     // A positive 64-bit integer, which is what PostgreSQL names its locks by.
@@ -58,13 +58,13 @@ export class Lease {
     this.#tenancy = this.#tenancyOn(store, this.#tenancy.beacon);
     const entry = await lookUp(store, this.#claim.address);
     if (!entry) return (await this.#write(store, undefined)) ? 'new' : 'undecided';
-    const standing = standingOf(store, entry);
-    if (standing === 'alive') return 'taken';
-    if (standing === 'unheard' || standing === 'awaited') {
+    const liveness = livenessOf(store, entry);
+    if (liveness === 'alive') return 'taken';
+    if (liveness === 'unheard' || liveness === 'awaited') {
       await review(store, entry);
       return 'undecided';
     }
-    if (standing === 'suspended' || (standing !== 'lapsed' && termsOf(entry).keep)) {
+    if (liveness === 'suspended' || (liveness !== 'lapsed' && termsOf(entry).keep)) {
       return (await this.#write(store, entry.revision)) ? 'inherited' : 'undecided';
     }
     await store.remove(entry.address, entry.revision);
@@ -121,7 +121,7 @@ export class Lease {
     if (entry.holder === this.#claim.holder) return false;
     // A restored snapshot or a lagging replica brings back the entry of an earlier holder.
     const { since = 0 } = termsOf(entry);
-    return since > this.#since || standingOf(store, entry) === 'alive';
+    return since > this.#since || livenessOf(store, entry) === 'alive';
   }
 
   #tenancyOn({ epoch }: Store, beacon: string): Tenancy {

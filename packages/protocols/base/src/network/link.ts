@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Claim, Inbox, Link, Mail, PeerEntry } from '../contract.ts';
 import { IpcmError, noSuchPeer } from '../errors.ts';
 import { Cursor } from './cursor.ts';
-import { Lookout } from './lookout.ts';
+import { PeerWatcher } from './peer-watcher.ts';
 import { Membership } from './membership.ts';
-import { termsOf } from './standing.ts';
+import { termsOf } from './liveness.ts';
 import type { Driver, Entry, Selection, Store, StoredFrame } from './store.ts';
 import { backoff, timingOf } from './timing.ts';
 
@@ -21,7 +21,7 @@ const FOR_EVER_MS = 1e15;
 export class StoreLink {
   readonly #inbox: Inbox;
   readonly #membership: Membership;
-  readonly #lookout: Lookout;
+  readonly #watcher: PeerWatcher;
   readonly #cursor = new Cursor();
   readonly #lookEveryMs: number;
   /** Pushed frames that wait for the server to confirm the lease. */
@@ -36,7 +36,7 @@ export class StoreLink {
     this.#membership = new Membership(driver, bus, claim, {
       frame: (frame) => this.#push(frame),
       wake: () => inbox.wake(),
-      changed: (address) => this.#lookout.look(address),
+      changed: (address) => this.#watcher.look(address),
       reconcile: (store) => {
         this.#bookmark = undefined;
         return this.#cursor.reconcile((afterId) => this.#read(store, afterId));
@@ -54,7 +54,7 @@ export class StoreLink {
         inbox.lost(error);
       },
     });
-    this.#lookout = new Lookout({
+    this.#watcher = new PeerWatcher({
       everyMs: driver.leaseMs === Infinity ? Infinity : this.#lookEveryMs,
       read: (selection) =>
         this.#membership.run(async (store) => {
@@ -75,7 +75,7 @@ export class StoreLink {
     const link: Link = {
       send: (address, frame) => this.#send(address, frame),
       peers: (prefix) => this.#peers(prefix),
-      watch: (address) => this.#lookout.watch(address),
+      watch: (address) => this.#watcher.watch(address),
       setNote: (key, text) => membership.run((current) => current.setNote(key, text)),
       notes: (prefix) => membership.run((current) => current.notes(prefix)),
       close: (keepFor) => {
@@ -106,7 +106,7 @@ export class StoreLink {
 
   async #peers(prefix: string): Promise<PeerEntry[]> {
     const entries = await this.#survey({ prefix });
-    this.#lookout.notice(entries);
+    this.#watcher.notice(entries);
     return entries.map((entry) => ({
       address: entry.address,
       record: termsOf(entry).record,
@@ -193,7 +193,7 @@ export class StoreLink {
   }
 
   #stopLooking(): void {
-    this.#lookout.stop();
+    this.#watcher.stop();
     clearTimeout(this.#sweeper);
     this.#sweeper = undefined;
     clearInterval(this.#safetyPoll);

@@ -6,7 +6,7 @@ import { failure, failureOf } from './failures.ts';
 import { busExists, FORMAT, noSuchBus } from './format.ts';
 import { Lease, type Outcome } from './lease.ts';
 import { type Listeners, Session } from './session.ts';
-import { review, standingOf } from './standing.ts';
+import { review, livenessOf } from './liveness.ts';
 import type { Driver, Entry, Selection, Store, Tenancy } from './store.ts';
 import { backoff, countdown, timingOf } from './timing.ts';
 
@@ -34,7 +34,7 @@ export class Membership {
   #renewals: NodeJS.Timeout | undefined;
   #renewal: Promise<void> | undefined;
   /** Until then this link declares nobody dead: what kept it from the server may keep others. */
-  #waryUntil = 0;
+  #noVerdictsUntil = 0;
   #warnedOfFullAt = -Infinity;
   #store: 'trusted' | 'suspect' = 'trusted';
 
@@ -76,9 +76,9 @@ export class Membership {
       const store = await session.open(this.#listeners);
       const exists = await patiently(busExists(this.#driver, store, this.#bus));
       if (!exists) throw noSuchBus(this.#driver.label, this.#bus);
-      await patiently(this.#lease.attend(store));
+      await patiently(this.#lease.openBeacon(store));
       const outcome = await this.#contend(() => patiently(this.#lease.take(store)));
-      const bookmark = await patiently(this.#moveIn(store, outcome));
+      const bookmark = await patiently(this.#startReceiving(store, outcome));
       this.#phase = 'joined';
       this.#connection.adopt(session, store);
       this.#keepRenewing();
@@ -102,11 +102,11 @@ export class Membership {
   /** The entries as they are now, once the dead among them have been dealt with. */
   async survey(store: Store, selection: Selection): Promise<Entry[]> {
     const entries = await store.entries(selection);
-    const wary = this.inDoubt || performance.now() < this.#waryUntil;
+    const holdsOff = this.inDoubt || performance.now() < this.#noVerdictsUntil;
     const reviewed: Entry[] = [];
     for (const entry of entries) {
       const own = entry.holder === this.tenancy.holder;
-      const spared = own || (wary && standingOf(store, entry) !== 'lapsed');
+      const spared = own || (holdsOff && livenessOf(store, entry) !== 'lapsed');
       const present = spared
         ? entry
         : await this.unlessFull(review(store, entry), async () => entry);
@@ -164,7 +164,7 @@ export class Membership {
     }
   }
 
-  async #moveIn(store: Store, outcome: Outcome): Promise<string | undefined> {
+  async #startReceiving(store: Store, outcome: Outcome): Promise<string | undefined> {
     const { address } = this.tenancy;
     await store.receive?.(address);
     await store.announce?.(address);
@@ -172,11 +172,11 @@ export class Membership {
   }
 
   #renew(): Promise<void> {
-    if (this.inDoubt) this.#beWary();
+    if (this.inDoubt) this.#holdOffVerdicts();
     return (this.#renewal ??= this.run(async (store) => {
       const held = await this.unlessFull(this.#lease.renew(store), () => {
         // The others cannot renew either.
-        this.#beWary();
+        this.#holdOffVerdicts();
         return this.#lease.check(store);
       });
       if (held || this.#phase !== 'joined') return;
@@ -196,7 +196,7 @@ export class Membership {
     const { label, leaseMs } = this.#driver;
     const restarted = this.#lease.predates(store);
     // First, so that the next connection can evict this one wherever it gets stuck.
-    await this.#lease.attend(store);
+    await this.#lease.openBeacon(store);
     if (!(await busExists(this.#driver, store, this.#bus))) {
       if (!restarted) throw noSuchBus(label, this.#bus);
       await store.create(FORMAT);
@@ -218,12 +218,12 @@ export class Membership {
     this.#store = 'trusted';
     // A server that has lost its data has lost the others too. They get time to sign in again.
     if (restarted && found === 'removed') await sleep(timingOf(leaseMs).graceMs);
-    this.#beWary();
+    this.#holdOffVerdicts();
   }
 
-  #beWary(): void {
+  #holdOffVerdicts(): void {
     const { leaseMs } = this.#driver;
-    if (leaseMs !== Infinity) this.#waryUntil = performance.now() + leaseMs;
+    if (leaseMs !== Infinity) this.#noVerdictsUntil = performance.now() + leaseMs;
   }
 
   #end(error: Error): void {

@@ -15,7 +15,7 @@ export function storeOperations(
   return {
     async spawn(place) {
       const driver = driverFor(place);
-      return visit(driver, 'Opening the bus', async (store) => {
+      return withStore(driver, 'Opening the bus', async (store) => {
         if (!(await busExists(driver, store, place.bus))) await store.create(FORMAT);
         return store.capabilities();
       });
@@ -23,7 +23,7 @@ export function storeOperations(
 
     async unspawn(place) {
       const driver = driverFor(place);
-      await visit(driver, 'Removing the bus', async (store) => {
+      await withStore(driver, 'Removing the bus', async (store) => {
         // Even without a format, parts of the bus may be left from a removal that was cut short.
         await busExists(driver, store, place.bus);
         await store.destroy();
@@ -36,7 +36,7 @@ export function storeOperations(
   };
 }
 
-async function visit<T>(
+async function withStore<T>(
   driver: Driver,
   what: string,
   work: (store: Store) => Promise<T>,

@@ -17,7 +17,7 @@ export function termsOf(tenancy: Tenancy): Terms {
   return JSON.parse(tenancy.terms) as Terms;
 }
 
-export type Standing =
+export type Liveness =
   | 'alive'
   /** Its connection has closed. It is most likely dead, and a new claim may have its address. */
   | 'disconnected'
@@ -30,7 +30,7 @@ export type Standing =
   /** Suspended for longer than it had asked. */
   | 'lapsed';
 
-export function standingOf(store: Store, entry: Entry): Standing {
+export function livenessOf(store: Store, entry: Entry): Liveness {
   const expired = entry.msLeft <= 0;
   if (entry.state === 'suspended') return expired ? 'lapsed' : 'suspended';
   if (entry.state === 'awaited') return expired ? 'dead' : 'awaited';
@@ -57,21 +57,21 @@ export async function vacate(store: Store, entry: Entry, keepFor: number): Promi
 }
 
 /**
- * Stores what follows from an entry's standing, and gives the entry as it is then. No process is in
+ * Stores what follows from an entry's liveness, and gives the entry as it is then. No process is in
  * charge of this: whoever reads an entry does it, and the revision settles races.
  */
 export async function review(store: Store, entry: Entry): Promise<Entry | undefined> {
-  const standing = standingOf(store, entry);
-  if (standing === 'alive' || standing === 'awaited' || standing === 'suspended') return entry;
+  const liveness = livenessOf(store, entry);
+  if (liveness === 'alive' || liveness === 'awaited' || liveness === 'suspended') return entry;
   const { keep, leaseMs } = termsOf(entry);
   const { graceMs, storeForMs } = timingOf(leaseMs ?? Infinity);
-  if (standing === 'disconnected') {
+  if (liveness === 'disconnected') {
     if (entry.msLeft <= graceMs) return entry;
     await store.write(entry, graceMs, entry.revision);
-  } else if (standing === 'unheard') {
+  } else if (liveness === 'unheard') {
     await store.write({ ...entry, state: 'awaited' }, storeForMs, entry.revision);
   } else {
-    await vacate(store, entry, standing === 'dead' && keep ? Infinity : 0);
+    await vacate(store, entry, liveness === 'dead' && keep ? Infinity : 0);
   }
   return lookUp(store, entry.address);
 }

@@ -2,7 +2,7 @@ import type { Entry, Selection } from './store.ts';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-export interface LookoutOwner {
+export interface PeerWatcherOwner {
   /** `Infinity` for a store that signals every change. */
   readonly everyMs: number;
   read(selection: Selection): Promise<Entry[]>;
@@ -13,8 +13,8 @@ export interface LookoutOwner {
 const sightOf = (entry: Entry): string => `${entry.holder} ${entry.state === 'suspended'}`;
 
 /** Reads the entries that a link cares about, again and again, and reports how they change. */
-export class Lookout {
-  readonly #owner: LookoutOwner;
+export class PeerWatcher {
+  readonly #owner: PeerWatcherOwner;
   /** What was last seen of each watched address. */
   readonly #seen = new Map<string, string>();
   /** Addresses whose first look is still to come. */
@@ -23,7 +23,7 @@ export class Lookout {
   #phase: 'idle' | 'looking' | 'looking-again' | 'stopped' = 'idle';
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(owner: LookoutOwner) {
+  constructor(owner: PeerWatcherOwner) {
     this.#owner = owner;
   }
 

@@ -10,7 +10,7 @@ const PEERS = 'p';
  * SQLite tells nobody of a write, so each holder listens on a socket. One byte on it says that there
  * is mail, or that the peers have changed. That the socket answers shows that the holder is alive.
  */
-export class Doorbells {
+export class WakeSockets {
   readonly #directory: string;
   readonly #presence: Presence;
   readonly #signals: Signals;
@@ -26,11 +26,11 @@ export class Doorbells {
   listen(beacon: string): Promise<void> {
     mkdirSync(this.#directory, { recursive: true, mode: 0o700 });
     return this.#presence.announce(beacon, (socket) => {
-      socket.on('data', (rings) => {
-        if (rings.includes(MAIL)) this.#signals.wake();
-        if (rings.includes(PEERS)) this.#signals.changed();
+      socket.on('data', (bytes) => {
+        if (bytes.includes(MAIL)) this.#signals.wake();
+        if (bytes.includes(PEERS)) this.#signals.changed();
       });
-      // A sender may have died between storing a frame and ringing.
+      // A sender may have died between storing a frame and saying so.
       socket.on('close', () => this.#signals.wake());
     });
   }
@@ -42,13 +42,13 @@ export class Doorbells {
     return alive;
   }
 
-  async ringForMail(address: string, beacon: string): Promise<void> {
+  async signalMail(address: string, beacon: string): Promise<void> {
     const socket = await this.follow(address, beacon);
-    // Rings that the holder has not heard yet will do for this frame too.
+    // Wake-ups that the holder has not read yet will do for this frame too.
     if (socket?.writableLength === 0) socket.write(MAIL);
   }
 
-  async ringForPeers(beacon: string): Promise<void> {
+  async signalPeers(beacon: string): Promise<void> {
     const socket = await this.#presence.dial(beacon);
     socket?.write(PEERS);
     socket?.destroySoon();
