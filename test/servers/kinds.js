@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 const login = (user, password) => (password ? `${user}:${encodeURIComponent(password)}` : user);
@@ -45,7 +45,7 @@ export const kinds = {
       const statements = [
         'CREATE DATABASE IF NOT EXISTS ipcm;',
         `CREATE USER IF NOT EXISTS ipcm@'127.0.0.1' IDENTIFIED BY '${password}';`,
-        `GRANT ALL ON *.* TO ipcm@'127.0.0.1';`,
+        `GRANT ALL ON *.* TO ipcm@'127.0.0.1' WITH GRANT OPTION;`,
       ];
       writeFileSync(join(folder, 'init.sql'), statements.join('\n'));
       return ['mariadb-install-db', ...mariadbFiles(folder), '--skip-test-db', '--force'];
@@ -68,7 +68,7 @@ export const kinds = {
     url: ({ port, password }) =>
       `redis://${password ? `${login('', password)}@` : ''}127.0.0.1:${port}`,
     run: ({ folder, port, password }) => [
-      ...['redis-server', '--bind', '127.0.0.1', '--port', port, '--dir', folder],
+      ...['redis-server', '--bind', '127.0.0.1', '--port', port, '--dir', dataIn(folder)],
       ...['--save', '', '--appendonly', 'yes'],
       ...(password ? ['--requirepass', password] : []),
     ],
@@ -82,12 +82,41 @@ export const kinds = {
     stopSignal: 'SIGINT',
     url: ({ port, password }) =>
       `nats://${password ? `${login('ipcm', password)}@` : ''}127.0.0.1:${port}`,
-    run: ({ folder, port, password }) => [
-      ...['nats-server', '-a', '127.0.0.1', '-p', port, '-js', '-sd', folder],
+    run: ({ folder, port, password, config }) => [
+      ...['nats-server', '-a', '127.0.0.1', '-p', port, '-js', '-sd', dataIn(folder)],
+      ...(config ? ['-c', fileIn(folder, 'nats.conf', config)] : []),
       ...(password ? ['--user', 'ipcm', '--pass', password] : []),
     ],
   },
+
+  /** `config` has the PostgreSQL server's `url`, and any further `settings`. */
+  pgbouncer: {
+    programs: ['pgbouncer'],
+    debian: 'pgbouncer',
+    refusesRoot: true,
+    ready: /process up/,
+    url: ({ port }) => `postgres://ipcm@127.0.0.1:${port}/postgres`,
+    run({ folder, port, config }) {
+      const lines = [
+        ...['[databases]', `postgres = host=127.0.0.1 port=${new URL(config.url).port} user=ipcm`],
+        ...['[pgbouncer]', 'listen_addr = 127.0.0.1', `listen_port = ${port}`],
+        ...['unix_socket_dir =', 'auth_type = any'],
+        ...Object.entries(config.settings).map((pair) => pair.join(' = ')),
+      ];
+      return ['pgbouncer', fileIn(folder, 'pgbouncer.ini', lines.join('\n'))];
+    },
+  },
 };
+
+function dataIn(folder) {
+  mkdirSync(join(folder, 'data'), { recursive: true });
+  return join(folder, 'data');
+}
+
+function fileIn(folder, name, text) {
+  writeFileSync(join(folder, name), text);
+  return join(folder, name);
+}
 
 function mariadbFiles(folder) {
   return ['--no-defaults', `--datadir=${join(folder, 'data')}`, '--innodb-log-file-size=32M'];

@@ -31,8 +31,17 @@ export function describeWithServer(title, kind, { shareable = false, ...settings
       start: () => server.start(),
       stop: (how) => server.stop(how),
       restart: (how) => server.restart(how),
+      snapshot: () => server.snapshot(),
     });
     after(() => server?.remove());
+  });
+}
+
+/** A `describe` whose tests start servers of these kinds themselves. */
+export function describeNeeding(title, kinds, define) {
+  describe(title, () => {
+    const missing = kinds.map((kind) => whyMissing(kind)).find(Boolean);
+    return missing ? skip(missing) : define();
   });
 }
 

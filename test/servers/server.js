@@ -1,6 +1,6 @@
-import { execFile, spawn } from 'node:child_process';
+import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { chownSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -21,13 +21,14 @@ export function whyMissing(kind, { tls = false } = {}) {
 }
 
 /**
- * Starts a throwaway server on a free loopback port: `postgres`, `mysql`, `redis` or `nats`. `args`
- * are added to its command, and with `tls` it gets a certificate of its own. End it with `remove()`.
+ * Starts a throwaway server on a free loopback port: one of `kinds`. `args` are added to its
+ * command, `config` is the text of its configuration file, and with `tls` it gets a certificate of its
+ * own. End it with `remove()`.
  */
-export async function startServer(kind, { password, args = [], tls = false } = {}) {
+export async function startServer(kind, { password, args = [], config, tls = false } = {}) {
   const missing = whyMissing(kind, { tls });
   if (missing) throw new Error(missing);
-  const server = new Server(kind, { password, args, port: await freePort() });
+  const server = new Server(kind, { password, args, config, port: await freePort() });
   try {
     await server.setUp();
     if (tls) await server.certify();
@@ -63,6 +64,10 @@ class Server {
 
   get url() {
     return this.#kind.url(this.#settings);
+  }
+
+  get folder() {
+    return this.#settings.folder;
   }
 
   async setUp() {
@@ -128,6 +133,22 @@ class Server {
     await once(this.#child, 'close');
   }
 
+  /** Stops it briefly to copy its data. Gives a function that crashes it, and starts it from the copy. */
+  async snapshot() {
+    const { folder } = this.#settings;
+    const [data, copy] = ['data', 'copy'].map((name) => join(folder, name));
+    await this.stop();
+    // Unlike `cpSync`, this keeps the owner.
+    execFileSync('cp', ['-a', data, copy]);
+    await this.start();
+    return async () => {
+      await this.stop({ crash: true });
+      rmSync(data, { recursive: true });
+      renameSync(copy, data);
+      await this.start();
+    };
+  }
+
   async restart(how) {
     await this.stop(how);
     await this.start();
@@ -140,7 +161,7 @@ class Server {
   }
 }
 
-async function freePort() {
+export async function freePort() {
   const probe = createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
   const { port } = probe.address();

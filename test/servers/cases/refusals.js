@@ -3,6 +3,13 @@ import { expect } from 'chai';
 import { startProxy } from '../proxy.js';
 import { Peer, placeOf, rejectionOf } from './test-bus.js';
 
+/** Expects an error that says that the server refused, and how to cure that. */
+export async function expectRefusal(work, cure) {
+  const { code, message } = await rejectionOf(work);
+  expect(code, message).to.equal('ERR_IPCM_UNREACHABLE');
+  expect(message).to.include('was refused by').and.match(cure);
+}
+
 export function refusals({ protocol, server, options, passwordOption, spawnBus }) {
   const withPassword = (url, password) => Object.assign(new URL(url), { password }).href;
   const everyFailure = (place) =>

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import messageFiles from '@ipcm/protocol-message-files';
 import { expect } from 'chai';
 import sinon from 'sinon';
+import { drainsWhenFull } from '../../../../test/servers/cases/full.js';
 import { busForEachTest, rejectionOf, textsOf } from '../../base/test/links.js';
 
 describe('message-files', () => {
@@ -49,6 +50,9 @@ describe('message-files', () => {
     expect(next.warnings).to.have.lengthOf(1);
     expect(textsOf(await next.link.take(9))).to.deep.equal(['kept']);
   });
+
+  drainsWhenFull('the disk', { protocol: 'message-files', disk: '2m' });
+  drainsWhenFull('the table of inodes', { protocol: 'message-files', disk: '20m,nr_inodes=120' });
 
   it('keeps the order between senders that take turns', async () => {
     const reader = await bus.open('reader');

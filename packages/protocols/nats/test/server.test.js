@@ -5,6 +5,7 @@ import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { expect } from 'chai';
 import { describeOnServer, handedIn } from '../../../../test/servers/cases/index.js';
+import { SUSPENDED } from '../../../../test/servers/cases/listings.js';
 import { placeOf, rejectionOf } from '../../../../test/servers/cases/test-bus.js';
 
 function dial(server) {
@@ -26,6 +27,24 @@ const contentsOf = (server) =>
 for (const mode of ['core', 'durable']) {
   const adminFor = (server) => ({
     contents: () => contentsOf(server),
+    addMany: (bus, names) =>
+      run(server, async (api) => {
+        const put = (key, text) => api.jetstream().publish(`$KV.${storeName(bus)}.${key}`, text);
+        for (let start = 0; start < names.length; start += 200) {
+          const writes = names
+            .slice(start, start + 200)
+            .flatMap((address) => [
+              put(
+                `peer.${address}`,
+                JSON.stringify({ ...SUSPENDED, address, beacon: '1', ms: null }),
+              ),
+              put(`note.${address}`, 'note'),
+            ]);
+          await Promise.all(writes);
+        }
+      }),
+    addMail: (bus, address, text) =>
+      run(server, (api) => api.jetstream().publish(`ipcm.${bus}.mail.${address}`, text)),
     setFormat: (bus, version) =>
       run(server, (api) =>
         api.jetstream().publish(`$KV.${storeName(bus)}.format`, String(version)),
@@ -46,10 +65,39 @@ for (const mode of ['core', 'durable']) {
     options: { durable },
     passwordOption: 'pass',
     adminFor,
+    // Names are kept alike in both modes.
+    manyNames: durable ? 300 : undefined,
   };
 
   describeOnServer(nats, settings, (context) => {
-    const { server, spawnBus } = context;
+    const { server, spawnBus, admin, later } = context;
+
+    it('has few requests out at once while it lists and acknowledges', async () => {
+      const connection = await dial(server);
+      later(() => connection.close());
+      const request = connection.request.bind(connection);
+      let [out, most] = [0, 0];
+      connection.request = (...args) => {
+        most = Math.max(most, ++out);
+        return request(...args).finally(() => out--);
+      };
+      const bus = await spawnBus();
+      const names = Array.from({ length: 300 }, (_, number) => `n${number}`);
+      await admin.addMany(bus.place.bus, names);
+      const peer = await bus.join('a', { options: { connection } });
+      expect(await peer.link.peers('n')).to.have.lengthOf(300);
+      expect(await peer.link.notes('n')).to.have.lengthOf(300);
+      if (durable) {
+        for (const name of names) await peer.send('a', name);
+        const mail = [];
+        while (mail.length < names.length) mail.push(...(await peer.link.take(64)));
+        await peer.link.ack(
+          mail.map(({ receipt }) => receipt),
+          '',
+        );
+      }
+      expect(most).to.be.within(2, 100);
+    });
 
     handedIn(context, 'a connection', async () => {
       const connection = await dial(server);

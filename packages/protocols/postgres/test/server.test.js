@@ -3,7 +3,17 @@ import { storeName } from '@ipcm/protocol-base/network';
 import postgres from '@ipcm/protocol-postgres';
 import { expect } from 'chai';
 import pg from 'pg';
-import { commitOrder, describeOnServer, handedIn } from '../../../../test/servers/cases/index.js';
+import {
+  commitOrder,
+  describeOnServer,
+  drainsWhenFull,
+  expectRefusal,
+  handedIn,
+  sqlAdmin,
+  stalls,
+} from '../../../../test/servers/cases/index.js';
+import { placeOf, until } from '../../../../test/servers/cases/test-bus.js';
+import { WHOLE_SUITE } from '../../../../test/servers/index.js';
 
 async function connect(server) {
   const client = new pg.Client(server.url);
@@ -17,6 +27,10 @@ async function query(server, sql) {
 }
 
 const adminFor = (server) => ({
+  ...sqlAdmin(
+    (...statements) => query(server, statements.join(';')),
+    (text) => `'\\x${Buffer.from(text).toString('hex')}'`,
+  ),
   contents: () =>
     query(
       server,
@@ -31,7 +45,54 @@ const adminFor = (server) => ({
 });
 
 describeOnServer(postgres, { adminFor, tlsOption: 'ssl' }, (context) => {
-  const { server, spawnBus } = context;
+  const { server, spawnBus, later } = context;
+
+  async function hold(sql) {
+    const client = await connect(server);
+    await client.query(`SET application_name = test; BEGIN; ${sql}`);
+    return () => client.end();
+  }
+
+  async function setStandby(name) {
+    await query(server, `ALTER SYSTEM SET synchronous_standby_names = '${name}'`);
+    await query(server, 'SELECT pg_reload_conf()');
+  }
+
+  const sessions = async () =>
+    (await query(server, `SELECT pid FROM pg_stat_activity WHERE application_name = 'ipcm'`)).map(
+      ({ pid }) => pid,
+    );
+
+  stalls(context, {
+    sessions,
+    stalls: {
+      'a locked table': (bus) => hold(`LOCK TABLE ${storeName(bus)}_peers`),
+      'an absent synchronous standby': async () => (await setStandby('away'), () => setStandby('')),
+    },
+  });
+
+  it('leaves no session behind when it gives up joining a stalled server', async () => {
+    const bus = await spawnBus();
+    later(await hold(`LOCK TABLE ${storeName(bus.place.bus)}_peers`));
+    const options = { leaseMs: 100, connectTimeoutMs: 1000 };
+    expect((await bus.join('a', { options }).catch((error) => error)).message).to.match(
+      /no answer/,
+    );
+    await until(async () => (await sessions()).length === 0);
+  });
+
+  it('says what a role without rights, and a read-only server, need', async () => {
+    await query(server, `CREATE ROLE guest LOGIN PASSWORD 'visitor'`);
+    const route = Object.assign(new URL(server.url), {
+      username: 'guest',
+      password: 'visitor',
+    }).href;
+    await expectRefusal(postgres.spawn(placeOf(postgres, route)), /needs CREATE/);
+    const options = { options: '-c default_transaction_read_only=on' };
+    await expectRefusal((await spawnBus()).join('a', { options }), /Connect to the primary/);
+  });
+
+  if (WHOLE_SUITE) drainsWhenFull('the disk', { protocol: 'postgres', disk: '2m' });
 
   commitOrder(context, {
     connect: () => connect(server),

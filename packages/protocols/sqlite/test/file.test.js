@@ -8,6 +8,9 @@ import { storeName } from '@ipcm/protocol-base/network';
 import sqlite from '@ipcm/protocol-sqlite';
 import Database from 'better-sqlite3';
 import { expect } from 'chai';
+import { drainsWhenFull } from '../../../../test/servers/cases/full.js';
+import { listings, lostWakeUp } from '../../../../test/servers/cases/listings.js';
+import { sqlAdmin } from '../../../../test/servers/cases/sql-admin.js';
 import { expectFixture, handedIn } from '../../../../test/servers/cases/stores.js';
 import {
   Peer,
@@ -142,6 +145,26 @@ describe('sqlite and its file', () => {
       expect(error.message).to.match(advice);
     }
     expect(files()).to.eql([]);
+  });
+
+  const admin = sqlAdmin((...statements) => alter(`BEGIN; ${statements.join(';')}; COMMIT`));
+  listings({ spawnBus, admin });
+  lostWakeUp({ spawnBus, admin });
+  drainsWhenFull('the disk', { protocol: 'sqlite', disk: '2m' });
+  drainsWhenFull('a shared disk', { protocol: 'sqlite', disk: '2m', crowded: true });
+
+  it("syncs as asked on the user's connection, and puts its settings back", async () => {
+    const connection = new Database(path);
+    later(() => connection.close());
+    connection.exec('PRAGMA synchronous = OFF; PRAGMA foreign_keys = OFF');
+    const levels = () =>
+      ['synchronous', 'foreign_keys'].map((name) => connection.pragma(name, { simple: true }));
+    const bus = await spawnBus({ connection, synchronous: 'full' });
+    const [a, b] = [await bus.join('a'), await bus.join('b')];
+    await a.link.close(0);
+    expect(levels()).to.eql([2, 1]);
+    await b.link.close(0);
+    expect(levels()).to.eql([0, 0]);
   });
 
   handedIn({ spawnBus, later }, 'a connection', () => {
