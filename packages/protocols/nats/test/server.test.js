@@ -7,6 +7,7 @@ import { expect } from 'chai';
 import { describeOnServer, handedIn } from '../../../../test/servers/cases/index.js';
 import { SUSPENDED } from '../../../../test/servers/cases/listings.js';
 import { placeOf, rejectionOf } from '../../../../test/servers/cases/test-bus.js';
+import { WHOLE_SUITE } from '../../../../test/servers/index.js';
 
 function dial(server) {
   const { host, username, password } = new URL(server.url);
@@ -65,8 +66,8 @@ for (const mode of ['core', 'durable']) {
     options: { durable },
     passwordOption: 'pass',
     adminFor,
-    // Names are kept alike in both modes.
-    manyNames: durable ? 300 : undefined,
+    // More than a newer server's queue of requests holds. Names are kept alike in both modes.
+    manyNames: WHOLE_SUITE && !durable ? 12_000 : 300,
   };
 
   describeOnServer(nats, settings, (context) => {
