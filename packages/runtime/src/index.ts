@@ -21,7 +21,7 @@ export { attach, type AttachOptions } from './calls/attach.ts';
 export type { HandleEvents } from './calls/handle-state.ts';
 export type { Handle, Peer } from './calls/handle.ts';
 export type { RequestResponse } from './calls/responses.ts';
-export type { CallSettings, UnknownService } from './calls/types.ts';
+export type { CallSettings, Subscription, UnknownService } from './calls/types.ts';
 
 export { type ClassOptions, registerClass } from './codec/classes.ts';
 export { PublicError } from './codec/public-error.ts';

@@ -16,7 +16,7 @@ import { type Batch, type Sender, unpack } from './wire/frames.ts';
 /** Who takes each kind of entry: work, answers, and each type of notice. */
 export type EntryHandlers = {
   work(entry: Work, sender: Sender, stored?: StoredMessage): void;
-  answer(entry: Answer): void;
+  answer(entry: Answer, sender: Sender): void;
 } & { [Type in Notice['type']]: (notice: NoticeOf<Type>, sender: Sender) => void };
 
 /** All that reaches one endpoint. It hands each entry to the one handler of its kind. */
@@ -58,7 +58,7 @@ export class Receiver {
       if (target === this.#instance || outlivesReceiver(entry[0])) {
         if (isWork(entry)) return handlers.work?.(entry, sender, stored);
         if (entry[0] === NOTICE) handlers[entry[1].type]?.(entry[1] as never, sender);
-        else handlers.answer?.(entry);
+        else handlers.answer?.(entry, sender);
       }
     } catch (error) {
       if (stored && outlivesReceiver(entry[0])) return void stored.setAside(summaryOf(error));

@@ -24,9 +24,10 @@ export async function callAll(target: Target, method: Method, args: unknown[]): 
   const results = (slots.length > 0 ? slots : [undefined]).map(
     (pin) =>
       new Promise((resolve, reject) =>
-        Object.assign(new Call({ ...target, pin }, method, resolve, reject), { payload }).send(
-          place,
-        ),
+        Object.assign(new Call({ ...target, pin }, method, resolve, reject), {
+          payload,
+          meta: model.meta,
+        }).send(place),
       ),
   );
   place.release();

@@ -1,15 +1,23 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import { type Blocker, CALL, STREAM, type WorkKind } from '../bus/wire/entries.ts';
+import {
+  type Blocker,
+  CALL,
+  type Meta,
+  originField,
+  STREAM,
+  type WorkKind,
+} from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
 import type { Outgoing } from '../bus/sessions/outgoing.ts';
 import type { Route } from '../bus/sessions/route.ts';
 import type { Session } from '../bus/sessions/session.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { clock } from '../platform/clock.ts';
-import { diagnostics } from '../platform/diagnostics.ts';
+import { diagnostics, type Headers, headersOf, type Trace } from '../platform/diagnostics.ts';
 import { hold, release } from '../platform/keep-alive.ts';
 import { printable } from '../platform/report.ts';
 import { unwatchSignal, watchSignal } from './abort-signals.ts';
+import { metaToSend } from './meta.ts';
 import type { Requests } from './requests.ts';
 
 // A call from a handler that has had no answer for this long may be part of a cycle.
@@ -25,6 +33,7 @@ export interface Target {
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
   readonly pin: string | number | undefined;
+  readonly meta: Meta | undefined;
 }
 
 /** A method's name, or null for `handle_request`, with its JSON made once. */
@@ -44,9 +53,10 @@ export class Call implements Outgoing {
   readonly id: number;
   readonly method: string | null;
   readonly pin: string | number | undefined;
-  readonly fields: string;
+  fields: string;
   readonly target: Target;
   payload: Encoded = '';
+  meta: Meta | undefined = undefined;
   settled = false;
   session: Session | undefined = undefined;
   /** When it next needs looking at: for a probe, or at its deadline. */
@@ -60,7 +70,7 @@ export class Call implements Outgoing {
   #nextProbe = Infinity;
   #cycle: string | undefined = undefined;
   #probes = 0;
-  #trace: object | undefined = undefined;
+  #trace: Trace<{ headers: Headers }> | undefined = undefined;
   readonly #resolve: (value: unknown) => void;
   readonly #reject: (error: unknown) => void;
 
@@ -94,6 +104,7 @@ export class Call implements Outgoing {
   /** False if the value cannot travel, in which case the call has failed. */
   encode(value: unknown): boolean {
     try {
+      this.meta = metaToSend(this.target.meta);
       this.payload = this.target.requests.endpoint.bus.codec.encode(
         value,
         this.method === null ? 'content' : 'args',
@@ -110,15 +121,16 @@ export class Call implements Outgoing {
     const { requests, route, signal } = this.target;
     requests.open.add(this);
     hold();
-    if (diagnostics.callStart.hasSubscribers || diagnostics.callEnd.hasSubscribers) {
-      diagnostics.callStart.publish(
-        (this.#trace = {
-          id: this.requestId,
-          service: route.members.name,
-          method: this.method ?? 'handle_request',
-        }),
-      );
+    if (diagnostics.call.hasSubscribers) {
+      this.#trace = diagnostics.call.send({
+        kind: this.kind === STREAM ? 'stream' : 'call',
+        id: this.requestId,
+        service: route.members.name,
+        method: this.method ?? 'handle_request',
+      });
     }
+    if (this.meta || this.#trace)
+      this.fields += originField(undefined, this.meta, headersOf(this.#trace));
     if (signal?.aborted) return this.fail(signal.reason);
     if (signal) watchSignal(signal, this);
     this.startWaiting();
@@ -251,7 +263,7 @@ export class Call implements Outgoing {
     this.withdraw?.();
     this.returnCredit();
     if (signal) unwatchSignal(signal, this);
-    if (this.#trace) diagnostics.callEnd.publish(Object.assign(this.#trace, { ok, error }));
+    this.#trace?.end(ok, error);
     return true;
   }
 }

@@ -1,17 +1,21 @@
 import { Delivery } from '../bus/sessions/delivery.ts';
-import { CAST, keyField } from '../bus/wire/entries.ts';
+import { CAST, originField } from '../bus/wire/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
 import { clock } from '../platform/clock.ts';
+import { diagnostics, headersOf } from '../platform/diagnostics.ts';
 import { unwatchSignal, watchSignal } from './abort-signals.ts';
 import type { Method, Target } from './call.ts';
+import { metaToSend } from './meta.ts';
 
 /** `timeout` limits the wait for room in the mailbox. That wait is the point of a cast, so it is opt-in. */
-export function deliver(
-  { route, signal }: Target,
-  delivery: Delivery,
-  timeout: number,
-): Promise<void> {
+export function deliver(target: Target, delivery: Delivery, timeout: number): Promise<void> {
+  const { route, signal } = target;
   if (signal?.aborted) delivery.fail(signal.reason);
+  try {
+    delivery.fields += originOfDelivery(target, delivery);
+  } catch (error) {
+    delivery.refuse(failureOf(error));
+  }
   if (!delivery.settled && (signal || timeout !== Infinity)) {
     const work = { abort: (reason: unknown) => delivery.fail(reason) };
     const late = (): void =>
@@ -30,13 +34,31 @@ export function deliver(
   return delivery.promise;
 }
 
+function originOfDelivery({ route, pin, meta }: Target, delivery: Delivery): string {
+  const trace = diagnostics.cast.hasSubscribers
+    ? diagnostics.cast.send({
+        kind: delivery.kind === CAST ? 'cast' : 'message',
+        service: route.members.name,
+        method: delivery.method ?? 'on_general_message',
+      })
+    : undefined;
+  // Past the promise's own `then`, so that a failure which the sender ignores is still a warning.
+  if (trace)
+    void Promise.prototype.then.call(
+      delivery.promise,
+      () => trace.end(true),
+      (error) => trace.end(false, error),
+    );
+  return originField(typeof pin === 'string' ? pin : undefined, metaToSend(meta), headersOf(trace));
+}
+
 export function castOf(
   { requests, route, pin }: Target,
   method: Method,
   args: unknown[],
 ): Delivery {
   const delivery = new Delivery(CAST, route.members.name, method.name!, pin);
-  delivery.fields = method.json + keyField(pin);
+  delivery.fields = method.json;
   try {
     delivery.payload = requests.endpoint.bus.codec.encode(args, 'args');
   } catch (error) {

@@ -1,6 +1,7 @@
 import type { Endpoint } from '../bus/endpoint.ts';
 import type { Message } from '../bus/api/message.ts';
 import type { Route } from '../bus/sessions/route.ts';
+import { inCleanContext } from '../platform/async-context.ts';
 import { limitOf, settlesWithin } from '../platform/clock.ts';
 import { Emitter } from '../platform/emitter.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -46,7 +47,7 @@ export class HandleState {
   }
 
   emit<Name extends keyof HandleEvents>(name: Name, ...args: HandleEvents[Name]): void {
-    guarded(() => this.emitter.emit(name, ...args));
+    guarded(() => inCleanContext(() => this.emitter.emit(name, ...args)));
   }
 
   /** Without a timeout, it waits only for the lookup and the greeting, not for a start. */

@@ -1,5 +1,6 @@
 import { type Inspection, inspectPeers } from '../bus/control/inspection.ts';
 import { buildMessage, deliveryOf, type Message } from '../bus/api/message.ts';
+import type { Meta } from '../bus/wire/entries.ts';
 import { limitOf } from '../platform/clock.ts';
 import { Listenable } from '../platform/emitter.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -8,11 +9,23 @@ import { printable } from '../platform/report.ts';
 import { callAll } from './all.ts';
 import { call, type Method, methodOf, type Target } from './call.ts';
 import { castOf, deliver } from './cast.ts';
+import { subscribe } from './events/subscription.ts';
 import type { HandleState, HandleEvents } from './handle-state.ts';
+import { extendMeta, metaRule } from './meta.ts';
 import { methodProxy } from './proxy.ts';
 import { REQUEST, type RequestResponse } from './responses.ts';
 import { RemoteStream } from './stream.ts';
-import type { AllCalls, Calls, CallSettings, Casts, StreamCalls, UnknownService } from './types.ts';
+import type {
+  AllCalls,
+  Calls,
+  CallSettings,
+  Casts,
+  EventsOf,
+  StreamCalls,
+  SubscribeOptions,
+  Subscription,
+  UnknownService,
+} from './types.ts';
 
 /** How a handle acts on its service's life: directly if it started it, or else by asking over the bus. */
 export interface Lifecycle {
@@ -37,6 +50,7 @@ export const settingRules = {
     'a string or a number',
     (value) => typeof value === 'string' || typeof value === 'number',
   ),
+  meta: metaRule,
 };
 
 /** Reaches a service by name, across its restarts. Nothing is sent until a method is called. */
@@ -68,6 +82,7 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
       timeout: limitOf(settings.timeout ?? timeout),
       signal: settings.signal,
       pin: settings.key?.toString(),
+      meta: settings.meta as Meta | undefined,
     };
   }
 
@@ -134,10 +149,23 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
 
   /** The same handle, under these settings. */
   with(settings: CallSettings): Handle<T> {
-    return new Handle(this.#state, this.#life, this.#target.timeout, {
+    const { timeout, meta } = this.#target;
+    const given = checkOptions('with', settings, settingRules);
+    return new Handle(this.#state, this.#life, timeout, {
       ...this.#settings,
-      ...checkOptions('with', settings, settingRules),
+      ...given,
+      meta: given.meta ? extendMeta(meta, given.meta) : meta,
     });
+  }
+
+  /** Listens to what the service emits. Resolves once every replica knows of the subscriber. */
+  async subscribe<Name extends keyof EventsOf<T> & string>(
+    event: Name,
+    options?: SubscribeOptions,
+  ): Promise<Subscription<EventsOf<T>[Name]>> {
+    checkValue("An event's name", event, is.text);
+    const { signal } = checkOptions('subscribe', options, { signal: settingRules.signal });
+    return (await subscribe(this.#target, event, signal)) as Subscription<EventsOf<T>[Name]>;
   }
 
   /** Gives the reply of the service's `handle_request`. */

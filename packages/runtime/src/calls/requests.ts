@@ -1,5 +1,6 @@
 import type { Endpoint } from '../bus/endpoint.ts';
 import { type Answer, FAILURE, ITEM } from '../bus/wire/entries.ts';
+import type { Contact } from '../bus/names/peer-record.ts';
 import { failureOf } from '../bus/refusal.ts';
 import type { Session } from '../bus/sessions/session.ts';
 import { afterPoll, clock, pause, type Timer } from '../platform/clock.ts';
@@ -15,6 +16,8 @@ const instances = new WeakMap<Endpoint, Requests>();
 export class Requests {
   readonly endpoint: Endpoint;
   readonly open = new CallTable<Call>();
+  /** Those who await answers that are not to a call, by a number from the same series. */
+  readonly listeners = new Map<number, (answer: Answer, sender: Contact) => void>();
   /** In a service: the handler that is making a call, and what to do if that call is slow. */
   waits: { current(): object | undefined; probe(call: Call): void } | undefined;
   #timer: Timer | undefined;
@@ -23,7 +26,7 @@ export class Requests {
   private constructor(endpoint: Endpoint) {
     this.endpoint = endpoint;
     endpoint.receiver.handle({
-      answer: (answer) => this.#answer(answer),
+      answer: (answer, sender) => this.#answer(answer, sender),
       refused: ({ id, code, why }) => this.open.get(id)?.refuse({ code, why }),
       freed: ({ id }) => this.open.get(id)?.returnCredit(),
       cycle: ({ id, cycle }) => this.open.get(id)?.noteCycle(cycle),
@@ -78,9 +81,9 @@ export class Requests {
     for (const call of calls) if (!call.settled && call.deadline <= now) call.timeOut();
   }
 
-  #answer(answer: Answer): void {
+  #answer(answer: Answer, sender: Contact): void {
     const call = this.open.get(answer[3]);
-    if (!call) return;
+    if (!call) return this.listeners.get(answer[3])?.(answer, sender);
     const { endpoint } = this;
     try {
       if (answer[0] === FAILURE)

@@ -1,4 +1,5 @@
 import { IpcmError } from '@ipcm/protocol-base';
+import { keepContext } from '../platform/async-context.ts';
 import { deferred } from '../platform/deferred.ts';
 import { guarded, printable } from '../platform/report.ts';
 import { Call, methodOf, type Target } from './call.ts';
@@ -36,11 +37,12 @@ export class Responses {
   ): string {
     const arrival = deferred<RequestResponse>();
     const sent: Sent = { arrival: arrival.promise };
+    const inContext = callback && keepContext();
     // Never before `send` has returned the id, even if the request is refused at once.
     const arrive = (ok: boolean, value: unknown, error: unknown): void =>
       queueMicrotask(() => {
         const response = (sent.response = { id, ok, value, error });
-        if (callback) guarded(() => callback(response));
+        if (callback) guarded(() => inContext!(() => callback(response)));
         if (callback || sent.awaited || this.#offer(response)) this.#sent.delete(id);
         arrival.resolve(response);
       });

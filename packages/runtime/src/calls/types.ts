@@ -86,4 +86,25 @@ export interface CallSettings {
   signal?: AbortSignal;
   /** Calls with the same key go to the same replica. */
   key?: string | number;
+  /** For `ctx.request.meta`, there and in all that the handler calls. At most 8 KiB as JSON. */
+  meta?: Readonly<Record<string, string | undefined>>;
+}
+
+/** The events that a service declares, as in `extends Service<{ said: string }>`. */
+export type EventsOf<T> = (
+  T extends abstract new (...args: never[]) => infer Instance ? Instance : T
+) extends { ctx: { readonly '~events'?: infer Events } }
+  ? Events
+  : Record<string, unknown>;
+
+/** The options of `handle.subscribe`. */
+export interface SubscribeOptions {
+  /** Ends the subscription, whose loop then throws the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** The values of one event, in order. Leaving its loop ends it, and so does `await using`. */
+export interface Subscription<Value> extends AsyncIterableIterator<Value>, AsyncDisposable {
+  /** Ends the subscription. */
+  return(): Promise<IteratorResult<Value>>;
 }

@@ -1,4 +1,15 @@
-const MEMBERS = ['call', 'cast', 'stream', 'all', 'with', 'request', 'stop', 'kill', 'children'];
+const MEMBERS = [
+  'call',
+  'cast',
+  'stream',
+  'all',
+  'with',
+  'request',
+  'subscribe',
+  'stop',
+  'kill',
+  'children',
+];
 
 /** Makes a forgotten `await` say so, where it would have said that `undefined` has no such method. */
 export function awaitFirst<T>(verb: string, promise: Promise<T>): Promise<T> {

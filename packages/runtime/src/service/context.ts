@@ -7,6 +7,7 @@ import { peerOf } from '../calls/attach.ts';
 import type { Peer } from '../calls/handle.ts';
 import type { UnknownService } from '../calls/types.ts';
 import { awaitFirst } from '../platform/await-first.ts';
+import type { Subscribers } from './events/subscribers.ts';
 import type { HookLists } from './hooks.ts';
 import type {
   Parent,
@@ -21,6 +22,12 @@ import type { ServiceClass } from './service.ts';
 import type { ServiceLocation, ServiceOptions, WithArguments } from './settings.ts';
 import type { ChildSpecs, Supervisor, SupervisorOptions } from './tree-types.ts';
 
+// `emit` takes its events from `this`, so that a service with events is still a `Service`.
+type Emitting<Events> = { readonly '~events'?: Events };
+type Valueless<Events> = {
+  [Name in keyof Events]: undefined extends Events[Name] ? Name & string : never;
+}[keyof Events];
+
 /** What a context needs of the service's host. */
 export interface ContextSource extends Parent {
   readonly timeout: number;
@@ -28,12 +35,15 @@ export interface ContextSource extends Parent {
   readonly grabbed: NodeJS.Signals[];
   readonly request: RequestContext | undefined;
   readonly starter: Starter;
+  readonly subscribers: Subscribers;
   debug(text: string): void;
   finish(): void;
 }
 
 /** `this.ctx`: who and where a service is, and how it reaches and starts others. */
-export class ServiceContext {
+export class ServiceContext<Events extends object = object> {
+  /** Only in the types, where it tells a handle what can be subscribed to. */
+  declare readonly '~events'?: Events;
   readonly #source: ContextSource;
   readonly #peers = new Map<string, Peer<never>>();
   #client: Client | undefined;
@@ -112,6 +122,17 @@ export class ServiceContext {
       );
     }
     return this.#peers.get(name) as unknown as Peer<T>;
+  }
+
+  /** Sends an event to its subscribers. It never waits, and throws if the value cannot travel. */
+  emit<E, Name extends keyof E & string>(
+    this: Emitting<E>,
+    event: Name,
+    value: NoInfer<E[Name]>,
+  ): void;
+  emit<E>(this: Emitting<E>, event: NoInfer<Valueless<E>>): void;
+  emit(event: string, value?: unknown): void {
+    this.#source.subscribers.emit(event, value);
   }
 
   /** Runs one exported function in a process or thread of its own. */

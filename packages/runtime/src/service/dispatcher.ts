@@ -5,7 +5,10 @@ import { type InboundSession, InboundSessions } from '../bus/sessions/inbound-se
 import type { StoredMessage } from '../bus/stored/mail-reader.ts';
 import { type Blocker, PLAIN, STREAM, type Work } from '../bus/wire/entries.ts';
 import type { Sender } from '../bus/wire/frames.ts';
+import { inheritMetaFrom } from '../calls/meta.ts';
 import { clock, real } from '../platform/clock.ts';
+import { diagnostics } from '../platform/diagnostics.ts';
+import { traceHandler, traceMailbox } from './tracing.ts';
 import { type HandlerContext, Handlers } from './handlers.ts';
 import { requestOf } from './producer.ts';
 import { cancellationOf, type DeferredReply, IncomingRequest } from './request.ts';
@@ -30,6 +33,7 @@ export class Dispatcher {
   #lastRun = { count: 0 };
   #refusal: Refusal | undefined;
   #leavesStoredMail = false;
+  #passesMetaOn = false;
 
   constructor(context: HandlerContext) {
     const { endpoint, methods, settings, progress, replies } = context;
@@ -43,6 +47,7 @@ export class Dispatcher {
       progress,
       onClosed: (session) => this.#forget(session),
     });
+    traceMailbox(endpoint, context.mailbox);
     endpoint.receiver.handle({
       work: (entry, sender, stored) => this.#admit(entry, sender, stored),
       cancel: ({ id, session: number, timedOut }, sender) => {
@@ -86,7 +91,11 @@ export class Dispatcher {
     this.#lastRun = this.#quickRuns.get(request.name) ?? this.#firstRunOf(request.name);
     if (this.#lastRun.count < PROVEN_RUNS) endpoint.outboxes.flush();
     this.calls++;
-    const unfinished = this.handlers.run(request);
+    if (request.origin?.meta && !this.#passesMetaOn) this.#passMetaOn();
+    const unfinished =
+      request.arrivedAt === undefined
+        ? this.handlers.run(request)
+        : traceHandler(this.#context, request).run(() => this.handlers.run(request));
     return unfinished ? unfinished.then(() => this.#leave(request)) : this.#leave(request);
   }
 
@@ -107,6 +116,14 @@ export class Dispatcher {
     this.#leave(request);
   }
 
+  // Code that runs beside a turn, as a timer does, must not pass for that turn's request.
+  #passMetaOn(): void {
+    const { mailbox, endpoint } = this.#context;
+    this.#passesMetaOn = true;
+    mailbox.context.track();
+    endpoint.onEnd.add(inheritMetaFrom(() => requestOf(mailbox.context.current)?.origin?.meta));
+  }
+
   #firstRunOf(name: string): { count: number } {
     const runs = { count: 0 };
     if (this.#context.methods.has(name) || name === 'handle_request')
@@ -119,6 +136,7 @@ export class Dispatcher {
     const session = entry[3] === 0 ? undefined : this.sessions.find(sender, entry[3]);
     const name = entry[0] === PLAIN ? 'on_general_message' : String(entry[5] ?? 'handle_request');
     const request = new IncomingRequest(this, name, entry, sender, session, stored);
+    if (diagnostics.handler.hasSubscribers) request.arrivedAt = real.now();
     if (session && !(request.number && session.settles)) this.sessions.charge(session, entry[4]);
     if (session && request.number) {
       session.lastId = request.number;

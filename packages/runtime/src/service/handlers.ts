@@ -1,7 +1,7 @@
 import type { Endpoint } from '../bus/endpoint.ts';
 import { PLAIN, STREAM } from '../bus/wire/entries.ts';
 import { type Message, messageOf } from '../bus/api/message.ts';
-import { failureOf, type Refusal } from '../bus/refusal.ts';
+import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
 import type { Condition } from '../platform/condition.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { Activities } from './activities.ts';
@@ -83,6 +83,7 @@ export class Handlers {
   #turnAway(request: IncomingRequest, refusal: Refusal): Promise<unknown> | void {
     const { replies } = this.#context;
     if (!request.stored || request.number) return replies.refuse(request, refusal);
+    request.trace?.end(false, errorOf('The message', refusal));
     return request.stored.setAside(refusal.why);
   }
 

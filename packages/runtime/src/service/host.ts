@@ -4,12 +4,14 @@ import { Commands } from '../bus/control/commands.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import { goneBy, STOPPING } from '../bus/refusal.ts';
+import type { SubscriberRecord } from '../bus/wire/entries.ts';
 import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
 import { LifeCycle, type Steps } from '../lifecycle/life-cycle.ts';
 import { clock } from '../platform/clock.ts';
 import { exitOf, type ExitReason } from '../platform/exit.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
 import { ServiceContext } from './context.ts';
+import { Subscribers } from './events/subscribers.ts';
 import type { ServiceHooks } from './hooks.ts';
 import { callableMethodsOf } from './interface.ts';
 import { claimName, endpointFor, joinBus, type Registration } from './joining.ts';
@@ -33,6 +35,8 @@ export interface HostPlan extends Registration {
   readonly down?: readonly string[];
   /** How the last instance ended, for the record of a dead letter. */
   readonly lastFailure?: string;
+  /** In a restart: those who subscribed to the last instance. */
+  readonly subscribers?: readonly SubscriberRecord[];
 }
 
 /** What a host needs from wherever it runs. */
@@ -60,9 +64,11 @@ export class ServiceHost implements Steps {
     this.endpoint = endpointFor(bus, plan);
     this.#plan = plan;
     this.#environment = environment;
+    const joinsOthers = standBy || plan.facts.restarts > 0 || plan.facts.group === 'open';
     this.#parts = new ServiceParts(this.endpoint, settings, plan.underStandby, {
       starter: environment.starter,
       debug: environment.debug,
+      subscribers: new Subscribers(this.endpoint, joinsOthers),
       finish: () => this.life.endByItself('ended'),
       crash: (error) => this.crash(error),
     });
@@ -109,6 +115,7 @@ export class ServiceHost implements Steps {
     await joinBus(endpoint, this.#plan);
     if (this.#isAborted) return;
     this.#environment.onJoined();
+    this.#parts.subscribers.inherit(this.#plan.subscribers ?? []);
 
     const isTornDown = (): boolean => (life.ending?.successor ?? 'reload') !== 'reload';
     const replies = new Replies(endpoint, settings.exposeErrorDetails, progress, isTornDown);
@@ -144,6 +151,7 @@ export class ServiceHost implements Steps {
   async serve(): Promise<void> {
     // A volatile successor is reached at its private address, for as long as the name is still held.
     if (this.#plan.kept || !this.#plan.standBy) await this.claimName();
+    this.#parts.subscribers.serve();
     this.#parts.triggers.run();
   }
 
@@ -182,11 +190,12 @@ export class ServiceHost implements Steps {
     this.work!.refuseAll(STOPPING);
   }
 
-  async leave({ deadline, abrupt }: Ending): Promise<void> {
+  async leave({ deadline, abrupt, reason }: Ending): Promise<void> {
     const { endpoint } = this;
     const most = abrupt ? FLUSH_AFTER_CRASH_MS : FLUSH_WITHOUT_DEADLINE_MS;
     const by = Math.min(deadline - (deadline - clock.now()) / 4, clock.now() + most);
     const timeLeft = (): number => Math.max(by - clock.now(), 0);
+    this.#parts.subscribers.close(reason);
     // What its last lines have sent may still wait for a lookup, a greeting or credit.
     if (this.work && timeLeft() > 0) await endpoint.flushed(timeLeft());
     this.work?.waits.refuseWaitsFor(undefined);

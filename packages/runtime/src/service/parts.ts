@@ -6,6 +6,7 @@ import { limitOf } from '../platform/clock.ts';
 import type { Exit } from '../platform/exit.ts';
 import { Activities } from './activities.ts';
 import type { ContextSource } from './context.ts';
+import type { Subscribers } from './events/subscribers.ts';
 import { requestOf } from './producer.ts';
 import { type HookLists, hookLists, type ServiceHooks } from './hooks.ts';
 import { Mailbox } from './mailbox.ts';
@@ -15,7 +16,7 @@ import type { HostSettings } from './settings.ts';
 import { Triggers } from './triggers.ts';
 
 /** What the parts need of their host. */
-type Host = Pick<ContextSource, 'starter' | 'debug' | 'finish' | 'crash'>;
+type Host = Pick<ContextSource, 'starter' | 'debug' | 'subscribers' | 'finish' | 'crash'>;
 
 /** The parts of one instance of a service, as its `ctx` and its dependants reach them. */
 export class ServiceParts implements ContextSource {
@@ -23,6 +24,7 @@ export class ServiceParts implements ContextSource {
   readonly timeout: number;
   readonly shutdownTimeout: number;
   readonly starter: Starter;
+  readonly subscribers: Subscribers;
   readonly debug: (text: string) => void;
   readonly finish: () => void;
   readonly crash: (error: unknown) => void;
@@ -43,6 +45,7 @@ export class ServiceParts implements ContextSource {
     this.timeout = settings.timeout;
     this.shutdownTimeout = limitOf(settings.shutdownTimeout);
     this.starter = host.starter;
+    this.subscribers = host.subscribers;
     this.debug = host.debug;
     this.finish = finish;
     this.crash = crash;

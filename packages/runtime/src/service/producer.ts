@@ -68,7 +68,7 @@ export class Producer implements Turn {
   run(): Promise<void> {
     return new Promise((resolve) => {
       this.request.endTurn = resolve;
-      void this.#step().then(resolve);
+      void (this.request.trace?.run(() => this.#step()) ?? this.#step()).then(resolve);
       if (this.request.isDeferred) resolve();
     });
   }

@@ -1,7 +1,7 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { FAILURE, ITEM, RESULT } from '../bus/wire/entries.ts';
-import { failureOf, type Refusal } from '../bus/refusal.ts';
+import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
 import { PublicError } from '../codec/public-error.ts';
 import type { Sender } from '../bus/wire/frames.ts';
 import type { Condition } from '../platform/condition.ts';
@@ -76,6 +76,7 @@ export class Replies {
     const reason = request.cancellation?.reason;
     if (reason && (thrown === reason || (thrown as Error | undefined)?.cause === reason))
       return this.close(request);
+    request.trace?.end(false, thrown);
     // What it waited for was taken away by the ending, so it has not finished by itself.
     if (request.stored && !request.number && thrown instanceof IpcmError && this.#isTornDown()) {
       this.leaveInStore(request);
@@ -105,6 +106,7 @@ export class Replies {
 
   refuse(request: IncomingRequest, { code, why }: Refusal): void {
     if (request.phase === 'answered') return;
+    request.trace?.end(false, errorOf('The request', { code, why }));
     if (isAwaited(request))
       this.#endpoint.outboxes.notify(request.sender, {
         type: 'refused',
@@ -126,6 +128,8 @@ export class Replies {
     if (!this.owed.delete(request) && request.isDeferred && !request.number)
       this.#deferredVolatileCasts--;
     request.stored?.acknowledge();
+    const { trace, cancellation } = request;
+    trace?.end(!cancellation, cancellation?.reason, cancellation && { cancelled: true });
     this.#progress.notify();
   }
 

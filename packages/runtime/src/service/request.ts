@@ -1,8 +1,10 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { CALL, originOf, type Work } from '../bus/wire/entries.ts';
+import { CALL, type MailOrigin, type Meta, originOf, type Work } from '../bus/wire/entries.ts';
 import type { Sender } from '../bus/wire/frames.ts';
 import type { InboundSession } from '../bus/sessions/inbound-sessions.ts';
 import type { StoredMessage } from '../bus/stored/mail-reader.ts';
+import { NO_META } from '../calls/meta.ts';
+import type { Trace } from '../platform/diagnostics.ts';
 import type { Turn } from './mailbox.ts';
 
 /** A reply that is given after its handler has freed the mailbox. */
@@ -19,6 +21,8 @@ export interface RequestContext {
   readonly id: string;
   /** 1, unless a durable bus is delivering it again. */
   readonly attempt: number;
+  /** What the sender gave to `with({ meta })`, or inherited. All that the handler sends carries it on. */
+  readonly meta: Readonly<Record<string, string>>;
   /** Aborts when the caller gives up. */
   readonly signal: AbortSignal;
   /**
@@ -40,6 +44,7 @@ export class IncomingRequest implements RequestContext, Turn {
   readonly isMail = true;
   readonly name: string;
   readonly entry: Work;
+  readonly origin: MailOrigin | undefined;
   readonly sender: Sender;
   readonly session: InboundSession | undefined;
   /** Unset again if it is left in the store for the next holder. */
@@ -61,6 +66,9 @@ export class IncomingRequest implements RequestContext, Turn {
   before: IncomingRequest | undefined = undefined;
   after: IncomingRequest | undefined = undefined;
   declare cycle?: string;
+  /** Set only while a diagnostics channel has a subscriber. */
+  declare arrivedAt?: number;
+  trace: Trace | undefined = undefined;
   #controller: AbortController | undefined = undefined;
   #id: string | undefined = undefined;
 
@@ -75,15 +83,20 @@ export class IncomingRequest implements RequestContext, Turn {
     this.#host = host;
     this.name = name;
     this.entry = entry;
+    this.origin = originOf(entry);
     this.sender = sender;
     this.session = session;
     this.stored = stored;
-    this.attempt = stored ? stored.attempt + (originOf(entry)?.attempts ?? 0) : 1;
+    this.attempt = stored ? stored.attempt + (this.origin?.attempts ?? 0) : 1;
     this.number = entry[0] >= CALL ? (entry[6] as number) : 0;
   }
 
   get from(): string {
-    return originOf(this.entry)?.from ?? this.sender.name;
+    return this.origin?.from ?? this.sender.name;
+  }
+
+  get meta(): Meta {
+    return Object.freeze(this.origin?.meta) ?? NO_META;
   }
 
   get id(): string {

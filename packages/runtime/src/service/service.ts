@@ -10,8 +10,9 @@ const slot = globalThis as { [PENDING_CONTEXT]?: { for: unknown; context: Servic
 /**
  * The base of every service. The methods of a subclass are what its peers can call, apart from hooks
  * and names that start with `_`. TypeScript's `private` does not hide a method from them.
+ * `Events` has the name and the type of each event that it emits.
  */
-export class Service {
+export class Service<Events extends object = object> {
   /** Where the class is exported: `import.meta.url`, or `__filename` in CommonJS. */
   declare static module?: string | URL;
   /** Defaults for `start`. The caller's options win. */
@@ -20,7 +21,7 @@ export class Service {
   declare static expose?: readonly string[];
 
   /** The service's own view of the runtime. */
-  declare readonly ctx: ServiceContext;
+  declare readonly ctx: ServiceContext<Events>;
 
   constructor() {
     const pending = slot[PENDING_CONTEXT];

@@ -17,6 +17,7 @@ import type { Restart, RestartLimits } from '../service/settings.ts';
 import type { BusAccess } from './bus-access.ts';
 import type { ServiceConfig } from './service-config.ts';
 import type { Supervised } from './supervision.ts';
+import { SubscriberList } from './subscriber-list.ts';
 
 /** What the replicas of one service share. */
 export interface ReplicaSet {
@@ -52,6 +53,7 @@ export class Replica implements Supervised {
   lastExit = exitOf('stopped');
   readonly #index: number;
   readonly #finished = deferred();
+  readonly #subscribers = new SubscriberList();
   #slot: number;
   #reserved: number | undefined;
   #launches = 0;
@@ -87,7 +89,7 @@ export class Replica implements Supervised {
     const restarts = this.#launches++;
     const { replicaSet } = this;
     const first = this.#launchInstance(
-      { standBy: replicaSet.standsBy, down, lastFailure },
+      { standBy: replicaSet.standsBy, down, lastFailure, subscribers: this.#subscribers.all },
       replicaSet.beforeStart(),
     );
     const run = (this.#run = new ReloadableRun(first, () => this.onNamed()));
@@ -171,7 +173,7 @@ export class Replica implements Supervised {
   }
 
   #launchInstance(
-    how: Pick<HostPlan, 'standBy' | 'down' | 'lastFailure'>,
+    how: Pick<HostPlan, 'standBy' | 'down' | 'lastFailure' | 'subscribers'>,
     after?: Promise<void>,
   ): Instance {
     const { replicaSet } = this;
@@ -199,6 +201,7 @@ export class Replica implements Supervised {
     };
     const job = { kind: 'service', location, args, pass: endpoint.bus.pass(), plan } as const;
     const follow = async (instance: Instance, closed: Promise<Exit>): Promise<void> => {
+      const unfollow = this.#subscribers.follow(endpoint, plan.instance);
       const isUp = await instance.started.then(
         () => true,
         () => false,
@@ -207,6 +210,7 @@ export class Replica implements Supervised {
       if (isUp && diagnostics.start.hasSubscribers) diagnostics.start.publish(about);
       const contact = instance.peer ?? { ...plan, at: privateAddressOf(plan.instance) };
       await endpoint.roster.follow(contact, closed);
+      unfollow();
       const exit = await closed;
       if (isUp && diagnostics.exit.hasSubscribers) diagnostics.exit.publish({ ...about, exit });
       if (isUp) parent?.childEnded(instance.pid, exit);

@@ -5,6 +5,7 @@ import {
   type Handle,
   type Message,
   Service,
+  type ServiceContext,
   type ServiceHooks,
   spawnBus,
   start,
@@ -121,6 +122,32 @@ await start(Narrow, { runIn: 'threads' });
 await start(Date);
 // @ts-expect-error an unknown event
 store.on('exitt', () => {});
+
+class Room extends Service<{ said: string; closed: void }> {
+  say(text: string) {
+    this.ctx.emit('said', text + this.ctx.request.meta.user);
+    this.ctx.emit('closed');
+    // @ts-expect-error a wrong value
+    this.ctx.emit('said', 1);
+    // @ts-expect-error a missing value
+    this.ctx.emit('said');
+    // @ts-expect-error an event that is not declared
+    this.ctx.emit('shouted', text);
+  }
+}
+new Room() satisfies Service;
+new Room().ctx satisfies ServiceContext;
+const room = await start(Room);
+room satisfies Handle<Room>;
+await using said = await room.with({ meta: { user: 'a' } }).subscribe('said');
+for await (const text of said) text satisfies string;
+await (await attach('', 'room')).subscribe('anything');
+// @ts-expect-error an event that is not declared
+await room.subscribe('shouted');
+// @ts-expect-error a service without events
+await store.subscribe('said');
+// @ts-expect-error meta holds strings
+room.with({ meta: { n: 1 } });
 
 const app = await supervise({
   children: {

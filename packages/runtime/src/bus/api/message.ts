@@ -2,7 +2,7 @@ import { uniqueId } from '../../platform/identity.ts';
 import { checkOptions, is, isObject, rule } from '../../platform/options.ts';
 import { Delivery } from '../sessions/delivery.ts';
 import type { Endpoint } from '../endpoint.ts';
-import { type Envelope, keyField, PLAIN, type Work } from '../wire/entries.ts';
+import { type Envelope, PLAIN, type Work } from '../wire/entries.ts';
 import { checkName, nameRule } from '../names/addresses.ts';
 import { failureOf } from '../refusal.ts';
 
@@ -53,7 +53,7 @@ export function buildMessage(from: string, [first, second, third]: MessageParts)
 export function deliveryOf(endpoint: Endpoint, message: Message, pin?: string | number): Delivery {
   const { id, from, to, stamp, broadcast, content } = message;
   const delivery = new Delivery(PLAIN, to, undefined, pin);
-  delivery.fields = `,${JSON.stringify({ id, from, stamp, broadcast } satisfies Envelope)}${keyField(pin)}`;
+  delivery.fields = `,${JSON.stringify({ id, from, stamp, broadcast } satisfies Envelope)}`;
   delivery.onTaken = () => endpoint.counts.count('sent', to);
   try {
     delivery.payload = endpoint.bus.codec.encode(content, 'content');

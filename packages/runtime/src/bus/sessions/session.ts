@@ -2,6 +2,7 @@ import { real, type Timer } from '../../platform/clock.ts';
 import type { Exit, ExitReason } from '../../platform/exit.ts';
 import { type KnownPeer, workAddressOf } from '../names/peer-record.ts';
 import type { Roster } from '../names/roster.ts';
+import type { Refusal } from '../refusal.ts';
 import type { Blocker, Notice, NoticeOf } from '../wire/entries.ts';
 import type { Outboxes } from '../wire/outboxes.ts';
 import { Credit } from './credit.ts';
@@ -81,6 +82,14 @@ export class Session {
   /** Whether the service has said that it ends, and that no other instance follows. */
   get isLast(): boolean {
     return this.ending?.hasSuccessor === false;
+  }
+
+  /** Why the peer cannot do what the first release could not, if it cannot. */
+  lacks(feature: string): Refusal | undefined {
+    const code = 'ERR_IPCM_UNSUPPORTED';
+    if (!this.peer.service) return { code, why: 'that peer is a client, not a service' };
+    if (!this.methods || this.credit.settles) return undefined;
+    return { code, why: `the service runs ipcm 0.1.0, which has no ${feature}. Upgrade it` };
   }
 
   /** Counts a message against the credit, and gives the JSON of its entry's session and weight. */

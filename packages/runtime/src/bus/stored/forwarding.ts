@@ -34,8 +34,8 @@ export async function forwardMail(
   const reader = new MailReader(mailbox, settings, (entry, { sender }, stored) => {
     if (!isWork(entry) || !outlivesReceiver(entry[0])) return stored.acknowledge();
     if (failure) return;
-    const { key, from = sender.name, attempts = 0 } = originOf(entry) ?? {};
-    const origin: MailOrigin = { key, from, attempts: attempts + stored.attempt - 1 };
+    const { key, from = sender.name, attempts = 0, ...rest } = originOf(entry) ?? {};
+    const origin: MailOrigin = { ...rest, key, from, attempts: attempts + stored.attempt - 1 };
     const delivery = new Delivery(entry[0], name, undefined, key);
     delivery.payload = payloadOf(entry);
     delivery.fields = `,${JSON.stringify(entry[5])},${JSON.stringify(origin)}`;

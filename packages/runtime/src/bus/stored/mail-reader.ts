@@ -1,5 +1,6 @@
 import { pause } from '../../platform/clock.ts';
 import { deferred } from '../../platform/deferred.ts';
+import { diagnostics } from '../../platform/diagnostics.ts';
 import { holding } from '../../platform/keep-alive.ts';
 import { printable, summaryOf, warn } from '../../platform/report.ts';
 import { type Connection, type Reader, RETRY_MS } from '../connection.ts';
@@ -270,7 +271,12 @@ export class MailReader implements Reader {
     return false;
   }
 
-  #storeLetter(read: ReadBatch, index: number, attempts: number, error: string): Promise<void> {
+  async #storeLetter(
+    read: ReadBatch,
+    index: number,
+    attempts: number,
+    error: string,
+  ): Promise<void> {
     const { name: to, maxFrameBytes } = this.#settings;
     const entry = read.batch.entries[index] as Work;
     const from = originOf(entry)?.from ?? read.batch.sender.name;
@@ -283,6 +289,7 @@ export class MailReader implements Reader {
       stamp: Date.now(),
       entry,
     };
-    return holding(storeLetter(this.#connection.link, letter, maxFrameBytes));
+    await holding(storeLetter(this.#connection.link, letter, maxFrameBytes));
+    diagnostics.deadLetter.publish({ id: letter.id, name: to, from, attempts, error });
   }
 }

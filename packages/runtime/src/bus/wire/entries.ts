@@ -1,7 +1,8 @@
 import type { ErrorCode } from '@ipcm/protocol-base';
 import type { Encoded } from '../../codec/codec.ts';
+import type { Headers } from '../../platform/diagnostics.ts';
 import type { ExitReason } from '../../platform/exit.ts';
-import type { KnownPeer } from '../names/peer-record.ts';
+import type { Contact, KnownPeer, ServiceFacts } from '../names/peer-record.ts';
 
 // An entry is one message within a frame: a JSON array of its kind, its payload, its blobs, and the
 // fields of that kind. Stores hold entries, so the numbers and positions are fixed.
@@ -33,11 +34,15 @@ export interface Envelope {
   readonly broadcast: boolean;
 }
 
-/** What it takes to send a stored message on to another replica, and what that must not change. */
+export type Meta = Readonly<Record<string, string>>;
+
+/** What work carries beside its payload. A stored message keeps it when it is sent on. */
 export interface MailOrigin {
   readonly key?: string;
   readonly from?: string;
   readonly attempts?: number;
+  readonly meta?: Meta;
+  readonly headers?: Headers;
 }
 
 /** `weight` is the payload's size in KiB. A `method` of null means `handle_request`. */
@@ -69,9 +74,17 @@ export type Work =
       method: string | null,
       id: number,
       timeout: number,
+      origin?: MailOrigin,
     ];
 
-export type Answer = [kind: AnswerKind, payload: unknown, blobs: Blobs, id: number];
+/** An event is an item with its number, and, if it is to be acknowledged, the bytes sent so far. */
+export type Answer = [
+  kind: AnswerKind,
+  payload: unknown,
+  blobs: Blobs,
+  id: number,
+  ...more: number[],
+];
 
 export type Entry = Work | Answer | [kind: typeof NOTICE, notice: Notice, blobs: 0];
 
@@ -114,6 +127,24 @@ export interface Wait {
   readonly blocked?: string;
 }
 
+/** One subscription: who has it, under which number, and to what. */
+export interface SubscriberRecord extends Contact {
+  readonly id: number;
+  readonly event: string;
+  readonly key?: string;
+}
+
+/** Which replica an instance fills, and how many restarts came before it. */
+export interface Emitter {
+  readonly replica: string;
+  readonly restarts: number;
+}
+
+export const emitterOf = ({ owner, replica = 0, restarts }: ServiceFacts): Emitter => ({
+  replica: `${owner.instance}-${replica}`,
+  restarts,
+});
+
 export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
 
 /** What the runtimes say to each other, outside the mailbox. */
@@ -139,6 +170,26 @@ export type Notice =
   | { type: 'freed'; id: number }
   | { type: 'probe'; id: number; waits: Wait[]; cycle?: string; awaiting?: Awaiting }
   | { type: 'cycle'; id: number; cycle: string }
+  // About one subscription. It wants the events from `now`, or from the instance's `start`, or has
+  // subscribed `before`. `sent` counts the events so far. `subscriber` is for the service's owner.
+  | {
+      type: 'subscribe';
+      id: number;
+      event: string;
+      key?: string;
+      since: 'now' | 'start' | 'before';
+    }
+  | { type: 'subscribed'; id: number; sent: number; emitter: Emitter }
+  | { type: 'read'; id: number; count: number; bytes: number }
+  | { type: 'unsubscribe'; id: number }
+  | {
+      type: 'unsubscribed';
+      id: number;
+      sent: number;
+      reason?: ExitReason;
+      refusal?: { code: ErrorCode; why: string };
+    }
+  | { type: 'subscriber'; record: SubscriberRecord; present: boolean }
   // From an instance to its successor.
   | { type: 'takeOver' }
   // To a service, or with a `name` to the owner of that service.
@@ -149,11 +200,13 @@ export type Notice =
 export type NoticeOf<Type extends Notice['type']> = Extract<Notice, { type: Type }>;
 
 export const originOf = (entry: Work): MailOrigin | undefined =>
-  outlivesReceiver(entry[0]) ? (entry[6] as MailOrigin | undefined) : undefined;
+  (outlivesReceiver(entry[0]) ? entry[6] : entry[8]) as MailOrigin | undefined;
 
-/** The field that keeps a message's key, if it has one. */
-export const keyField = (pin: string | number | undefined): string =>
-  typeof pin === 'string' ? `,{"key":${JSON.stringify(pin)}}` : '';
+/** The field for the origin of new work, if there is anything to put in it. */
+export function originField(key?: string, meta?: Meta, headers?: Headers): string {
+  if (key === undefined && !meta && !headers) return '';
+  return `,${JSON.stringify({ key, meta, headers } satisfies MailOrigin)}`;
+}
 
 // Each join of two strings costs a call as much as a field does, so they are kept few.
 const OPENINGS = Array.from({ length: NOTICE + 1 }, (_, kind) => `,[${kind},`);

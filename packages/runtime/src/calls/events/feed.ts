@@ -1,0 +1,61 @@
+import type { Endpoint } from '../../bus/endpoint.ts';
+import type { Contact } from '../../bus/names/peer-record.ts';
+import type { Answer, Emitter, NoticeOf } from '../../bus/wire/entries.ts';
+import { real, type Timer } from '../../platform/clock.ts';
+import type { ExitReason } from '../../platform/exit.ts';
+
+const ASK_AGAIN_MS = 1000;
+
+/** The events that one instance sends to one subscription. */
+export class Feed {
+  readonly contact: Contact;
+  readonly emitter: Emitter;
+  isConfirmed = false;
+  isGone = false;
+  /** Why the instance has ended, once it has said that this was its last event. */
+  farewell: ExitReason | undefined;
+  received = 0;
+  /** Its events, for as long as the instance that it has replaced may have some on their way. */
+  held: Answer[] | undefined;
+  readonly #endpoint: Endpoint;
+  readonly #unwatch: () => void;
+  #asking: Timer | undefined;
+
+  constructor(endpoint: Endpoint, contact: Contact, emitter: Emitter, onGone: () => void) {
+    this.contact = contact;
+    this.emitter = emitter;
+    this.#endpoint = endpoint;
+    this.#unwatch = endpoint.roster.watch(contact, {
+      gone: () => {
+        this.isGone = true;
+        real.clearInterval(this.#asking);
+        onGone();
+      },
+    });
+  }
+
+  /** Whether this instance was started in place of the other, after that had ended. */
+  replaces({ emitter }: Feed): boolean {
+    return emitter.replica === this.emitter.replica && emitter.restarts < this.emitter.restarts;
+  }
+
+  /** Until it is confirmed, since a full store or a broken link loses a notice. */
+  ask(notice: NoticeOf<'subscribe'>): void {
+    const send = (): void => this.#endpoint.outboxes.notify(this.contact, notice);
+    real.clearInterval(this.#asking);
+    this.#asking = real.setInterval(send, ASK_AGAIN_MS).unref();
+    send();
+  }
+
+  confirm(): void {
+    this.isConfirmed = true;
+    real.clearInterval(this.#asking);
+  }
+
+  close(id: number): void {
+    real.clearInterval(this.#asking);
+    if (this.isGone) return;
+    this.#unwatch();
+    this.#endpoint.outboxes.notify(this.contact, { type: 'unsubscribe', id });
+  }
+}
