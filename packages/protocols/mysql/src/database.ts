@@ -11,7 +11,7 @@ import type { Connection, ResultSetHeader } from 'mysql2';
 // The user's connection may be set to give rows in another shape.
 const PLAIN_ROWS = { rowsAsArray: false, nestTables: false, namedPlaceholders: false };
 
-const isContention = (error: unknown): boolean =>
+export const isContention = (error: unknown): boolean =>
   hasCode(error, 'ER_LOCK_DEADLOCK', 'ER_LOCK_WAIT_TIMEOUT', 'ER_CHECKREAD');
 
 /** Runs each statement as a prepared one, which also sends bytes as they are. */

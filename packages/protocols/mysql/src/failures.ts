@@ -6,7 +6,7 @@ const FULL = ['ER_RECORD_FILE_FULL', 'ER_DISK_FULL'];
 const CURES: [codes: string[], cure: string][] = [
   [
     ['ER_TABLEACCESS_DENIED_ERROR', 'ER_DBACCESS_DENIED_ERROR'],
-    'The user needs CREATE, REFERENCES and DROP on the database to make and remove a bus, and SELECT, INSERT, UPDATE and DELETE to use it.',
+    "The user needs CREATE, REFERENCES and DROP on the database to make and remove ipcm's tables, and SELECT, INSERT, UPDATE and DELETE to use them.",
   ],
   [READ_ONLY, 'This is a replica, or is set to be read-only. Connect to the primary.'],
   [FULL, "The server's disk or tablespace is full. Let the readers catch up, or make room."],

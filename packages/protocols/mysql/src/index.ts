@@ -1,1 +1,2 @@
 export { default } from './protocol.ts';
+export { stateStore } from './state/store.ts';

@@ -1,60 +1,22 @@
 import type { Place, Protocol } from '@ipcm/protocol-base';
 import {
-  badOption,
   type Driver,
-  handedIn,
   serverSettings,
-  type Signals,
   STORED_FRAME_BYTES,
   storeOperations,
 } from '@ipcm/protocol-base/network';
-import { Redis, type RedisOptions } from 'ioredis';
+import { clientSource } from './clients.ts';
 import { cureFor, isOutage } from './failures.ts';
 import { RedisStore } from './store.ts';
 
-// RESP3 lets one connection both subscribe and run commands. The link reconnects by itself, because
-// it has to check its lease before anything is sent again.
-const FIXED_OPTIONS = {
-  protocol: 3,
-  replyMapping: 'legacy',
-  stringNumbers: false,
-  lazyConnect: true,
-  retryStrategy: null,
-  enableOfflineQueue: false,
-  enableAutoPipelining: false,
-  maintNotifications: 'disabled',
-  disconnectTimeout: 0,
-} as const satisfies RedisOptions;
-
-async function dial(redis: Redis, signals: Signals): Promise<Redis> {
-  // The promise of `connect` says only that the connection has closed. The event says why.
-  redis.on('error', signals.dropped);
-  redis.on('close', () => signals.dropped(new Error('the server closed the connection')));
-  signals.onEnd(() => {
-    redis.disconnect();
-    redis.stream?.destroy();
-  });
-  await redis.connect();
-  redis.stream.unref();
-  return redis;
-}
-
 function driverFor(place: Place): Driver {
   const settings = serverSettings(place, { title: 'Redis', schemes: ['redis', 'rediss'] });
-  const { given, rest } = handedIn(settings.options, 'ioredis', 'duplicate');
-  if ((given as Redis | undefined)?.isCluster) {
-    throw badOption('Redis Cluster is not supported. Hand in a client of a single primary.');
-  }
-  // Options come first, so that they win over the URL. A subscription would change how the user's
-  // own connection behaves, so that one only lends its settings.
-  const create = (): Redis =>
-    (given as Redis | undefined)?.duplicate(FIXED_OPTIONS) ??
-    Reflect.construct(Redis, [{ ...rest, ...FIXED_OPTIONS }, place.route]);
+  const connect = clientSource(place.route, settings.options);
   return {
     ...settings,
     isOutage,
     cureFor,
-    open: async (signals) => RedisStore.open(await dial(create(), signals), place.bus, signals),
+    open: async (signals) => RedisStore.open(await connect(signals), place.bus, signals),
   };
 }
 

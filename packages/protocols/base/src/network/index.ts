@@ -21,4 +21,5 @@ export type {
 } from './store.ts';
 export { backoff } from './timing.ts';
 export { connectState } from '../state/connection.ts';
+export { compareRows } from '../state/order.ts';
 export type { StateDriver, StateSession } from '../state/driver.ts';
