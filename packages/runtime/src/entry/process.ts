@@ -3,8 +3,8 @@ import { Socket } from 'node:net';
 import { FrameReader, prefixed } from '@ipcm/protocol-base';
 import { ChildMain } from '../placement/child.ts';
 import { childEnd } from '../placement/control.ts';
-import { writeFully } from '../placement/direct-output.ts';
 import { MAX_CONTROL_BYTES } from '../placement/orders.ts';
+import { ReportPipe } from '../placement/report-pipe.ts';
 import { watchEndSignals } from '../platform/application.ts';
 import { ORDERS_FD, REPORTS_FD } from '../platform/entry-points.ts';
 import { declareMainThread } from '../platform/thread.ts';
@@ -13,12 +13,16 @@ import { starter } from '../supervision/starter.ts';
 export function runProcess(): void {
   declareMainThread();
   watchEndSignals();
-  // At once, because the next thing that the service does may be to block, or to die.
+  const reports = new ReportPipe(REPORTS_FD);
   const control = childEnd(
-    (frame) => writeFully(REPORTS_FD, prefixed(frame)),
+    (frame) => reports.write(prefixed(frame)),
     (order) => child.obey(order),
   );
-  const child = new ChildMain(control.send, starter);
+  const child = new ChildMain((report) => {
+    control.send(report);
+    // `usePosixExit` skips the listeners of the exit that follows.
+    if (report.type === 'ended') reports.flush();
+  }, starter);
   const reader = new FrameReader(MAX_CONTROL_BYTES, control.receive);
   new Socket({ fd: ORDERS_FD, readable: true, writable: false })
     .on('data', (chunk: Buffer) => reader.push(chunk))

@@ -7,7 +7,7 @@ import type { CallSettings } from '../calls/types.ts';
 import type { Encoded, Rich } from '../codec/codec.ts';
 import { type Outputs, ownOutputs } from '../placement/direct-output.ts';
 import { freeze, thaw, thawThrown } from '../placement/orders.ts';
-import { clock, limitOf } from '../platform/clock.ts';
+import { afterPoll, clock, limitOf } from '../platform/clock.ts';
 import { isBundled, mainFile, runtimeUrl } from '../platform/entry-points.ts';
 import { currentLoader, type Loader } from '../platform/loaders.ts';
 import { holding } from '../platform/keep-alive.ts';
@@ -134,7 +134,9 @@ class ThreadPool {
       controller.abort(
         new IpcmError('ERR_IPCM_TIMEOUT', `${subject} did not finish within ${timeout} ms.`),
       );
-    const timer = limitOf(timeout) === Infinity ? undefined : clock.after(timeout, late);
+    // If this thread was blocked, the result may be waiting to be read.
+    const timer =
+      limitOf(timeout) === Infinity ? undefined : clock.after(timeout, () => afterPoll(late));
     for (const each of signals) watchSignal(each, controller);
     let outcome: Outcome;
     try {
