@@ -18,6 +18,8 @@ export interface AcceptedWork {
   readonly mailboxIsIdle: boolean;
   /** Whether a message that came now would begin at once, but for streams. */
   readonly hasCaughtUp: boolean;
+  /** Whether it reads a kept mailbox, which goes to a successor with all of its senders at once. */
+  readonly keepsMailbox: boolean;
   /** Whether a stored message has begun and is not finished. */
   readonly runsStoredMail: boolean;
   readonly hasStreams: boolean;
@@ -88,7 +90,9 @@ export class Drain {
       );
     const lingers = (): boolean => work.hasCaughtUp && !(work.isIdle && work.sendersAreDone);
     await until(() => false, this.#began + LINGER_AFTER_MS);
-    await until(() => work.sendersAreDone, this.#began + SENDER_PATIENCE_MS);
+    // A call that a late sender stores for this instance is lost once the successor reads the mailbox.
+    const patience = work.keepsMailbox ? (this.#cutoff - this.#began) / 2 : SENDER_PATIENCE_MS;
+    await until(() => work.sendersAreDone, this.#began + patience);
     await until(lingers);
     // Only the holder of the name can acknowledge stored mail, so the successor would run it again.
     await until(() => !work.runsStoredMail, clock.now() + Math.min(this.#half, 2500));

@@ -101,7 +101,9 @@ export class Dispatcher {
 
   defer(request: IncomingRequest): DeferredReply {
     const reply = this.handlers.defer(request);
-    if (request.number && request.session?.phase === 'closed') this.cancel(request, callerGone());
+    // A call that waited in a store may have outlived its session.
+    if (request.number && (request.session?.phase ?? 'closed') === 'closed')
+      this.cancel(request, callerGone());
     return reply;
   }
 

@@ -2,7 +2,7 @@ import { IpcmError } from '@ipcm/protocol-base';
 import type { BusContext } from '../bus/bus-context.ts';
 import { Commands } from '../bus/control/commands.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
-import type { KnownPeer } from '../bus/names/peer-record.ts';
+import type { Contact, KnownPeer } from '../bus/names/peer-record.ts';
 import { goneBy, STOPPING } from '../bus/refusal.ts';
 import type { SubscriberRecord } from '../bus/wire/entries.ts';
 import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
@@ -171,7 +171,7 @@ export class ServiceHost implements Steps {
     if (abrupt) this.#parts.mailbox.halt();
     if (!work) return;
     work.waits.refuseWaitsFor(down.length > 0 ? { names: down } : undefined);
-    work.dispatcher.sessions.close(reason, successor !== 'none');
+    work.dispatcher.sessions.close({ reason, final: successor === 'none', reloads: !!standby });
     if (!standby) work.dispatcher.sessions.redirect(undefined);
     if (!abrupt) return;
     work.closeStoredMail(reason === 'killed' ? 'The service was killed.' : summaryOf(error));
@@ -198,7 +198,6 @@ export class ServiceHost implements Steps {
     this.#parts.subscribers.close(reason);
     // What its last lines have sent may still wait for a lookup, a greeting or credit.
     if (this.work && timeLeft() > 0) await endpoint.flushed(timeLeft());
-    this.work?.waits.refuseWaitsFor(undefined);
     await endpoint
       .close({ keepFor: this.#plan.kept ? Infinity : 0, flushLimit: timeLeft() })
       .catch((error) =>
@@ -217,7 +216,7 @@ export class ServiceHost implements Steps {
     const { triggers } = this.#parts;
     endpoint.onEnd.add(({ code, why }) => life.ending ?? this.crash(new IpcmError(code, why)));
     endpoint.receiver.handle({
-      takeOver: () => life.takeOver(),
+      takeOver: (_notice, predecessor) => this.#takeOver(predecessor),
       terminate: async ({ signal, signalled }) => {
         if (signal && signalled) await triggers.arrivalOf(signal);
         else if (signal) triggers.signal(signal);
@@ -231,6 +230,15 @@ export class ServiceHost implements Steps {
     });
     if (life.ending) life.end(life.ending);
     endpoint.receiver.listen(endpoint.direct);
+  }
+
+  // Its starter promotes it only when all of the reload is over, which a stream elsewhere can put off.
+  #takeOver(predecessor: Contact): void {
+    const { life } = this;
+    const gone = (): unknown =>
+      life.ending ?? this.claimName().catch((error) => life.ending ?? this.crash(error));
+    life.takeOver();
+    this.endpoint.roster.watch(predecessor, { gone });
   }
 
   #runAlone(name: string, run: () => Promise<unknown>): Promise<void> {

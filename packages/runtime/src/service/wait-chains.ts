@@ -1,5 +1,7 @@
 import type { Endpoint } from '../bus/endpoint.ts';
+import { RESTART_WAITS } from '../bus/sessions/route.ts';
 import type { Awaiting, Wait } from '../bus/wire/entries.ts';
+import type { Sender } from '../bus/wire/frames.ts';
 import type { Call } from '../calls/call.ts';
 import { Requests } from '../calls/requests.ts';
 import { real, type Timer } from '../platform/clock.ts';
@@ -10,6 +12,9 @@ import type { Replies } from './replies.ts';
 import type { IncomingRequest } from './request.ts';
 
 const MAX_WAITS = 32;
+const MAX_PROBES = 256;
+// In a probe, for a call that its sender is holding back until this service takes more.
+const UNSENT = 0;
 // A start may have sent a call that it does not wait for, so it is given time to finish by itself.
 const LOOK_EVERY_MS = { starting: 500, ending: 50 };
 
@@ -32,7 +37,8 @@ function describe(waits: Wait[]): string | undefined {
  * the second time has gone round a cycle, and goes round once more to tell its members.
  *
  * A restart can be part of a cycle too, when it waits for a handler whose call waits for that restart.
- * The same probes find such a call, and fail it.
+ * The same probes find such a call. An instance that is ending then fails its own, and leaves the work
+ * of others alone. One that is starting cannot do without its own, so the last in the chain fails.
  */
 export class WaitChains {
   readonly #endpoint: Endpoint;
@@ -55,9 +61,16 @@ export class WaitChains {
     endpoint.receiver.handle({
       probe: ({ id, waits, cycle, awaiting }, sender) => {
         const request = replies.owed.find(sender, id);
-        if (request && waits.length < MAX_WAITS) this.#follow(request, waits, cycle, awaiting);
+        if (waits.length >= MAX_WAITS) return;
+        if (request) this.#follow(request, waits, cycle, awaiting);
+        else if (id === UNSENT) this.#followUnsent(sender, waits, awaiting);
+      },
+      awaitsRestart: ({ id }) => {
+        const call = this.#requests.open.get(id);
+        call?.cancel(call.errorOf(RESTART_WAITS));
       },
     });
+    endpoint.onEnd.add(() => real.clearInterval(this.#timer));
   }
 
   get hasOpenCalls(): boolean {
@@ -67,20 +80,17 @@ export class WaitChains {
   /** From now on, fails whatever this instance waits for that is waiting for one of these restarts. */
   refuseWaitsFor(awaiting: Awaiting | undefined): void {
     real.clearInterval(this.#timer);
-    if (!awaiting) return;
+    if (!awaiting || this.#endpoint.refusal) return;
     const { names, starting } = awaiting;
+    const { instance, at } = this.#endpoint.contact;
     const look = (): void => {
       for (const route of this.#endpoint.routes.all)
         if (names.includes(route.members.name) && route.members.name !== starting)
           route.refuseAwaitingRestart();
-      for (const turn of [...this.#mailbox.running]) {
-        const oneToEach = new Map(
-          this.callsOf(turn)
-            .reverse()
-            .map((call) => [call.session, call]),
-        );
-        for (const call of oneToEach.values())
-          this.#pass(call, [this.#waitOf(turn)], undefined, awaiting);
+      const calls = this.#requests.open.values().filter((call) => this.#isAwaited(call));
+      for (const call of calls.slice(0, MAX_PROBES)) {
+        const origin = starting === undefined ? { instance, at, id: call.id } : undefined;
+        this.#pass(call, [this.#waitOf(call.turn as Turn)], undefined, { ...awaiting, origin });
       }
     };
     const every = starting === undefined ? LOOK_EVERY_MS.ending : LOOK_EVERY_MS.starting;
@@ -91,18 +101,41 @@ export class WaitChains {
     return this.#requests.open.values().filter((call) => call.turn === turn);
   }
 
+  /** Whether the work that made a call is still unfinished. */
+  #isAwaited(call: Call): boolean {
+    const request = requestOf(call.turn as Turn | undefined);
+    if (request?.isDeferred) return request.phase !== 'answered';
+    return this.#mailbox.running.includes(call.turn as Turn);
+  }
+
+  // While any handler could still finish by itself, a queued call is slow, not stuck.
+  get #isStuck(): boolean {
+    const { isSaturated, running } = this.#mailbox;
+    return isSaturated && running.every((turn) => this.callsOf(turn).length > 0);
+  }
+
+  #followUnsent({ instance }: Sender, waits: Wait[], awaiting?: Awaiting): void {
+    const isStuck = this.#isStuck;
+    for (const turn of [...this.#mailbox.running]) {
+      const wait = this.#waitOf(turn);
+      const isInTheWay = isStuck || requestOf(turn)?.sender.instance === instance;
+      if (isInTheWay && waits.every((earlier) => earlier.turn !== wait.turn))
+        this.#passOn(turn, [...waits, wait], undefined, awaiting);
+    }
+  }
+
   #follow(request: IncomingRequest, waits: Wait[], cycle?: string, awaiting?: Awaiting): void {
     const running = [...this.#mailbox.running];
-    const own = running.filter((turn) => requestOf(turn) === request);
+    // What has deferred blocks no mailbox, so it is in no cycle, but a restart can be waiting for it.
+    const turns =
+      awaiting && request.isDeferred
+        ? new Set(this.#requests.open.values().map((call) => call.turn as Turn))
+        : running;
+    const own = [...turns].filter((turn) => requestOf(turn) === request);
     const isBlocked =
       own.length === 0 &&
       (request.phase === 'queued' || (request.phase === 'streaming' && !request.isDeferred));
-    // While any handler could still finish by itself, a queued call is slow, not stuck.
-    if (
-      isBlocked &&
-      !(this.#mailbox.isSaturated && running.every((turn) => this.callsOf(turn).length > 0))
-    )
-      return;
+    if (isBlocked && !this.#isStuck) return;
     for (const turn of isBlocked ? running : own) {
       const wait = this.#waitOf(turn, isBlocked ? request : undefined);
       const met = waits.findIndex((earlier) => earlier.turn === wait.turn);
@@ -136,17 +169,22 @@ export class WaitChains {
   }
 
   #pass(call: Call, waits: Wait[], cycle?: string, awaiting?: Awaiting): void {
-    const { session, id, target } = call;
-    const { name } = target.route.members;
-    if (session)
-      this.#endpoint.outboxes.notify(session.peer, { type: 'probe', id, waits, cycle, awaiting });
+    const { outboxes } = this.#endpoint;
+    const { route } = call.target;
+    const { name } = route.members;
+    const probe = { type: 'probe', id: call.id, waits, cycle, awaiting } as const;
+    if (call.session) return outboxes.notify(call.session.peer, probe);
+    if (!awaiting) return;
+    const { names, starting, origin } = awaiting;
     // A call back to a start that waited for it would have held up the first start too, so it does not.
-    else if (
-      name === awaiting?.starting
-        ? waits.some((wait) => wait.blocked)
-        : awaiting?.names.includes(name)
-    )
-      target.route.refuseAwaitingRestart(call);
+    const isDown = name === starting ? waits.some((wait) => wait.blocked) : names.includes(name);
+    if (isDown && route.awaitsRestart(call)) {
+      if (origin) outboxes.notify(origin, { type: 'awaitsRestart', id: origin.id });
+      else call.refuse(RESTART_WAITS);
+    } else if (origin) {
+      for (const { session } of route.candidatesFor(call))
+        if (session) outboxes.notify(session.peer, { ...probe, id: UNSENT });
+    }
   }
 
   #waitOf(turn: Turn, blocked?: IncomingRequest): Wait {

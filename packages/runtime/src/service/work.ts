@@ -44,6 +44,10 @@ export class ServiceWork implements AcceptedWork {
     return this.dispatcher.queued === 0 && handlers.length < settings.concurrency && !mayBeUnread;
   }
 
+  get keepsMailbox(): boolean {
+    return this.#storedMail !== undefined;
+  }
+
   get runsStoredMail(): boolean {
     return this.#storedMail?.isBusy === true;
   }

@@ -1,5 +1,4 @@
 import type { Condition } from '../../platform/condition.ts';
-import type { ExitReason } from '../../platform/exit.ts';
 import type { Endpoint } from '../endpoint.ts';
 import type { KnownPeer } from '../names/peer-record.ts';
 import type { NoticeOf, SessionLimits } from '../wire/entries.ts';
@@ -24,6 +23,8 @@ export interface InboundSession {
   unwatch(): void;
 }
 
+type Closing = Omit<NoticeOf<'closing'>, 'type' | 'session'>;
+
 export interface InboundSettings {
   readonly limits: SessionLimits;
   /** Returns credit for each message, for senders that decide by it. */
@@ -41,7 +42,7 @@ export class InboundSessions {
   readonly #all = new Map<string, InboundSession>();
   #last: InboundSession | undefined;
   #ready = false;
-  #closing: { final: boolean; reason: ExitReason } | undefined;
+  #closing: Closing | undefined;
   #successor: KnownPeer | undefined;
 
   constructor(endpoint: Endpoint, settings: InboundSettings) {
@@ -95,9 +96,9 @@ export class InboundSessions {
   }
 
   /** Asks every sender to say when it is done. */
-  close(reason: ExitReason, hasSuccessor: boolean): void {
-    if (this.#closing?.reason === reason && this.#closing.final === !hasSuccessor) return;
-    this.#closing = { final: !hasSuccessor, reason };
+  close(closing: Closing): void {
+    if (JSON.stringify(closing) === JSON.stringify(this.#closing)) return;
+    this.#closing = closing;
     for (const session of this.#all.values()) this.#tellClosing(session);
   }
 

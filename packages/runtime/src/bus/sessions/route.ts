@@ -19,7 +19,7 @@ const TOO_MUCH: Refusal = {
   why: `${MAX_UNSENT.count} messages or ${MAX_UNSENT.bytes / 2 ** 20} MiB are waiting to be sent to it. Await some before sending more`,
 };
 
-const RESTART_WAITS: Refusal = {
+export const RESTART_WAITS: Refusal = {
   code: 'ERR_IPCM_PEER_GONE',
   why: 'the service is down, and cannot come back while this waits for it',
 };
@@ -87,16 +87,25 @@ export class Route {
     this.#refusal ??= refusal;
   }
 
-  /** Refuses the work, or just `only`, that can go nowhere until an instance has been restarted. */
-  refuseAwaitingRestart(only?: Outgoing): void {
-    const isUp = ({ session }: Member): boolean =>
-      session?.phase === 'greeting' || (session?.phase === 'open' && session.ready);
-    for (const item of only ? [only] : this.#waiting.all.map((waiting) => waiting.item)) {
-      if (!item?.withdraw) continue;
-      const candidates =
-        item.pin === undefined ? this.members.list : [this.#choose(item) ?? []].flat();
-      if (candidates.length > 0 && !candidates.some(isUp)) item.refuse(RESTART_WAITS);
-    }
+  /** The members that work which waits here could go to. */
+  candidatesFor(item: Outgoing): Member[] {
+    if (!item.withdraw) return [];
+    return item.pin === undefined ? this.members.list : [this.#choose(item) ?? []].flat();
+  }
+
+  /** Whether the work can go nowhere until an instance has been restarted. */
+  awaitsRestart(item: Outgoing): boolean {
+    const isUp = ({ session }: Member): unknown =>
+      session?.phase === 'open'
+        ? session.ready
+        : session?.phase === 'greeting' || session?.ending?.reloads;
+    const candidates = this.candidatesFor(item);
+    return candidates.length > 0 && !candidates.some(isUp);
+  }
+
+  refuseAwaitingRestart(): void {
+    for (const { item } of this.#waiting.all)
+      if (item && this.awaitsRestart(item)) item.refuse(RESTART_WAITS);
   }
 
   close(refusal: Refusal): void {

@@ -1,5 +1,5 @@
 import { real, type Timer } from '../../platform/clock.ts';
-import type { Exit, ExitReason } from '../../platform/exit.ts';
+import type { Exit } from '../../platform/exit.ts';
 import { type KnownPeer, workAddressOf } from '../names/peer-record.ts';
 import type { Roster } from '../names/roster.ts';
 import type { Refusal } from '../refusal.ts';
@@ -50,7 +50,7 @@ export class Session {
   /** Whether `on_start` has finished. */
   ready = false;
   /** What the service has said of its end. */
-  ending: { readonly reason: ExitReason; readonly hasSuccessor: boolean } | undefined;
+  ending: NoticeOf<'closing'> | undefined;
   methods: ReadonlySet<string> | undefined;
   /** The service's last answer to `askWhoBlocks`. */
   blocker: Blocker | undefined;
@@ -81,7 +81,7 @@ export class Session {
 
   /** Whether the service has said that it ends, and that no other instance follows. */
   get isLast(): boolean {
-    return this.ending?.hasSuccessor === false;
+    return this.ending?.final === true;
   }
 
   /** Why the peer cannot do what the first release could not, if it cannot. */
@@ -138,7 +138,7 @@ export class Session {
         break;
       case 'closing':
         this.phase = 'closing';
-        this.ending = { reason: notice.reason, hasSuccessor: !notice.final };
+        this.ending = notice;
         this.#tellAfterWork({ type: 'done', session: this.id });
         break;
       case 'welcome':

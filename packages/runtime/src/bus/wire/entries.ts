@@ -118,6 +118,8 @@ export interface Awaiting {
   readonly names: readonly string[];
   /** The name of that one, if it is starting. */
   readonly starting?: string;
+  /** If it is ending: its own call at the head of the chain, which is the one to fail. */
+  readonly origin?: { readonly instance: string; readonly at: string; readonly id: number };
 }
 
 /** One step of a chain of waits: a handler, and whether the call before it is stuck behind it. */
@@ -157,7 +159,7 @@ export type Notice =
   // A `recount` has the totals sent, and is answered by a `credit` with the totals credited.
   | { type: 'recount'; session: number; count: number; weight: number }
   | { type: 'credit'; session: number; count: number; weight: number; total?: boolean }
-  | { type: 'closing'; session: number; final: boolean; reason: ExitReason }
+  | { type: 'closing'; session: number; final: boolean; reason: ExitReason; reloads?: boolean }
   | { type: 'done'; session: number; closed?: boolean }
   | { type: 'redirect'; session: number; successor: KnownPeer }
   | { type: 'dismissed'; session: number }
@@ -169,6 +171,7 @@ export type Notice =
   | { type: 'refused'; id: number; code: ErrorCode; why: string }
   | { type: 'freed'; id: number }
   | { type: 'probe'; id: number; waits: Wait[]; cycle?: string; awaiting?: Awaiting }
+  | { type: 'awaitsRestart'; id: number }
   | { type: 'cycle'; id: number; cycle: string }
   // About one subscription. It wants the events from `now`, or from the instance's `start`, or has
   // subscribed `before`. `sent` counts the events so far. `subscriber` is for the service's owner.
