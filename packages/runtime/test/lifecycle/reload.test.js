@@ -1,0 +1,114 @@
+import { rmSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from 'chai';
+import { eventually } from '../support/outcomes.js';
+import { nextRestart, onEachProtocol } from './scene.js';
+
+// So that a test which waits for the end of a drain fails, however busy the machine is.
+const patient = { runIn: 'thread', timeout: 3_600_000 };
+
+const isDraining = (handle) =>
+  eventually(async () => (await handle.inspect())[0]?.state === 'draining');
+
+onEachProtocol('a reload', (scene) => {
+  it('fails no call to the service or to anything below it', async () => {
+    const nested = [{ name: 'inner', quirks: { nested: [{ name: 'inmost', replicas: 2 }] } }];
+    const outer = await scene.start('outer', { ...patient, quirks: { nested } });
+    const handles = [outer, await scene.attach('inner'), await scene.attach('inmost')];
+    const ids = () => Promise.all(handles.map((each) => each.with({ key: 'k' }).call.id()));
+    const before = await ids();
+    let isOver = false;
+    const reloaded = outer.reload().finally(() => (isOver = true));
+    while (!isOver) await ids().then(() => sleep(2));
+    await reloaded;
+    expect((await ids()).filter((id) => before.includes(id))).to.eql([]);
+  });
+
+  it('lets an open stream go on, and serves new calls meanwhile', async () => {
+    const feed = await scene.start('feed', patient);
+    const old = await feed.call.id();
+    const stream = feed.stream.count();
+    await stream.next();
+    const reloaded = feed.reload();
+    await eventually(async () => (await feed.call.id()) !== old);
+    for await (const item of stream) if (item === 200) break;
+    await reloaded;
+  });
+
+  it('holds up no new caller of one nested service for a stream of another', async () => {
+    const nested = [{ name: 'feed', timeout: patient.timeout }, { name: 'plain' }];
+    const outer = await scene.start('outer', { ...patient, quirks: { nested } });
+    const caller = await scene.start('caller', { timeout: 20_000 });
+    const stream = (await scene.attach('feed')).stream.count();
+    await stream.next();
+    const reloaded = outer.reload();
+    await isDraining(await scene.attach('feed'));
+    expect(await caller.call.ask('plain', 'echo', 1)).to.equal(1);
+    await stream.return();
+    await reloaded;
+  });
+
+  it('lets a handler wait for a call back to its own service', async () => {
+    const a = await scene.start('a', { ...patient, concurrency: 2 });
+    await scene.start('b');
+    const old = await a.call.id();
+    const call = a.call.ask('b', 'job', 'relay', ['wait', 'gate'], ['ask', 'a', 'echo', 'fine']);
+    await scene.line('b began relay #1');
+    const reloaded = a.reload();
+    await eventually(async () => (await a.call.id()) !== old);
+    scene.open('gate');
+    expect(await call).to.equal('fine');
+    await reloaded;
+  });
+
+  it('waits for a nested service that is still starting', async () => {
+    const nested = [{ name: 'inner', isAwaited: false, quirks: { forkGate: 'fork' } }];
+    const gate = scene.open('fork');
+    const outer = await scene.start('outer', { ...patient, quirks: { nested } });
+    const inner = await scene.attach('inner', { startTimeout: 30_000 });
+    const old = await inner.call.id();
+    rmSync(gate);
+    const reloaded = outer.reload();
+    await scene.line('outer started', 2);
+    expect(await inner.call.id()).to.equal(old);
+    scene.open('fork');
+    await reloaded;
+    expect(await outer.call.ask('inner', 'id')).not.to.equal(old);
+  });
+
+  it('fails no call of a caller that was blocked when it began', async () => {
+    const service = await scene.start('service', patient);
+    const caller = await scene.start('caller', patient);
+    await caller.call.ask('service', 'id');
+    const call = caller.call.job('A', ['block', 'gate'], ['ask', 'service', 'echo', 'fine']);
+    await scene.line('caller began A #1');
+    const reloaded = service.reload();
+    await isDraining(service);
+    // Longer than the others wait for a late sender, where they need not.
+    await sleep(1300);
+    scene.open('gate');
+    expect(await call).to.equal('fine');
+    await reloaded;
+  });
+
+  it('fails no call of a sibling that is ending for a restart', async () => {
+    const { children } = await scene.supervise({
+      strategy: 'rest_for_one',
+      children: { store: scene.child(patient), job: scene.child(), api: scene.child() },
+    });
+    const { store, job, api } = children;
+    const call = api.call.job('A', ['wait', 'ask'], ['ask', 'store', 'echo', 'fine']);
+    const busy = store.call.job('B', ['wait', 'free']);
+    const [reloaded, restarted] = [store.reload(), nextRestart(api)];
+    await isDraining(store);
+    await job.call.finish();
+    await isDraining(api);
+    scene.open('ask');
+    await eventually(async () => (await api.inspect())[0].running?.[0]?.waitingFor.length !== 0);
+    // Several looks for calls that wait for a restart.
+    await sleep(200);
+    scene.open('free');
+    expect(await call).to.equal('fine');
+    await Promise.all([busy, reloaded, restarted]);
+  });
+});
