@@ -16,13 +16,14 @@ const SERVERS = 'postgres|mysql|redis|nats';
 // The longest first. `extra` groups run only when they are named.
 const GROUPS = {
   conformance: { files: ['{packages/protocols,examples}/*/test/conformance.test.js'] },
-  lifecycle: { files: runtime('placement', 'platform', 'supervision') },
+  lifecycle: { files: runtime('lifecycle', 'placement', 'platform', 'supervision') },
   servers: { files: [`packages/protocols/@(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
-  runtime: { files: runtime('!(placement|platform|supervision)') },
+  runtime: { files: runtime('!(history|lifecycle|placement|platform|supervision)') },
   testkit: {
     files: ['packages/testkit/test/**/*.test.js', `examples/**/test/${OTHER_THAN_CONFORMANCE}`],
   },
   protocols: { files: [`packages/protocols/!(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
+  history: { files: runtime('history') },
   docs: { files: ['test/docs/*.test.js'], extra: true },
   tsx: {
     files: runtime('calls', 'service', 'placement', 'workers'),
@@ -31,10 +32,15 @@ const GROUPS = {
   },
   stripped: { files: runtime('*'), flags: ['--conditions=typescript'], extra: true },
   soak: {
-    files: ['supervision/chaos', 'service/overload', 'platform/leaks'].map(
+    files: ['supervision/chaos', 'service/overload', 'platform/leaks', 'history/history'].map(
       (name) => `packages/runtime/test/${name}.test.js`,
     ),
-    env: { IPCM_CHAOS_KILLS: '200', IPCM_OVERLOAD_CASTS: '2500000', IPCM_LEAK_STARTS: '1000' },
+    env: {
+      IPCM_CHAOS_KILLS: '200',
+      IPCM_OVERLOAD_CASTS: '2500000',
+      IPCM_LEAK_STARTS: '1000',
+      IPCM_HISTORY_SEEDS: process.env.IPCM_HISTORY_SEEDS ?? '1-500',
+    },
     extra: true,
   },
 };

@@ -1,0 +1,53 @@
+import fc from 'fast-check';
+import { oneOf, record, sometimes } from './draw-system.js';
+
+// A number stands for a service, modulo the count of those that the step can apply to.
+const to = fc.nat(11);
+const sender = { to, isAttached: oneOf(false, false, true), key: oneOf(undefined, 'a', 'b') };
+
+const work = (depth) =>
+  record({
+    ms: oneOf(0, 0, 5, 40, 300),
+    defers: oneOf(false, false, true),
+    throws: oneOf(...Array(7).fill(false), true),
+    relay: depth > 0 ? sometimes(record({ to, work: work(depth - 1) })) : fc.constant(undefined),
+  });
+
+/** Each kind of step, with its weight and fields. `steps.js` performs them under the same names. */
+const TRAFFIC = {
+  call: [6, { ...sender, work: work(2), count: oneOf(1, 1, 3) }],
+  cast: [6, { ...sender, work: work(2), count: oneOf(1, 1, 3) }],
+  send: [1, { ...sender, work: work(0), count: oneOf(1, 4) }],
+  all: [1, { ...sender, work: work(1) }],
+  series: [3, { ...sender, isBig: fc.boolean() }],
+  backlog: [1, sender],
+  cancel: [1, { ...sender, work: work(1), by: oneOf('signal', 'timeout'), after: oneOf(1, 20) }],
+  stream: [3, { ...sender, reader: oneOf('finishes', 'leaves', 'stays'), waits: fc.boolean() }],
+  longPoll: [1, sender],
+  close: [2, { to }],
+  block: [1, { to }],
+  reload: [4, { to }],
+};
+
+const ENDINGS = {
+  stop: [2, { to, isAttached: fc.boolean(), isStuck: fc.boolean() }],
+  kill: [1, { to, isAttached: fc.boolean() }],
+  fail: [7, { to, how: oneOf('throw', 'die', 'end') }],
+  scale: [2, { to, replicas: oneOf(1, 2, 3) }],
+};
+
+function runOf(kinds) {
+  // How long the next step waits for this one, at most.
+  const patience = oneOf(0, 0, 10, 100, 600);
+  const steps = Object.entries(kinds).map(([kind, [weight, fields]]) => ({
+    weight,
+    arbitrary: record({ kind: fc.constant(kind), ...fields, patience }),
+  }));
+  return fc.array(fc.oneof(...steps), { maxLength: 24, size: 'max' });
+}
+
+// An ending excuses many failures, so some runs have none.
+export const run = fc.oneof(
+  { arbitrary: runOf(TRAFFIC), weight: 1 },
+  { arbitrary: runOf({ ...TRAFFIC, ...ENDINGS }), weight: 2 },
+);

@@ -1,0 +1,107 @@
+// Performs one history, in a process of its own, which must then end by itself.
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { userContext } from './actor.js';
+import { Application } from './application.js';
+import { History } from './history.js';
+import { Journal } from './journal.js';
+import { TIMEOUT_MS } from './plan.js';
+import { EXCLUSIVE, LINGERING, STEPS, TARGETS } from './steps.js';
+
+const folder = process.argv[2];
+const { system, run } = JSON.parse(readFileSync(join(folder, 'input.json'), 'utf8'));
+const journal = new Journal(join(folder, 'journal'));
+const app = new Application(system, journal);
+const { plan } = app;
+const leave = new AbortController();
+const leaving = { signal: leave.signal, whenAborted: once(leave.signal, 'abort') };
+const history = () => new History(system, journal.read());
+
+// Before Node 24, each async context that is switched on marks every promise.
+const marksOnPromises = () => Object.getOwnPropertySymbols(Promise.resolve()).length;
+
+/** The checks say what is missing if it never comes true. */
+async function waitUntil(holds) {
+  const deadline = Date.now() + TIMEOUT_MS / 2;
+  while (!(await holds()) && Date.now() < deadline) await sleep(20);
+}
+
+/** Only calls that run down the list of services may hold a mailbox, or some would wait in a cycle. */
+function resolved(work, service) {
+  const chain = [[work, plan.services.indexOf(service)]];
+  for (let { relay } = work; relay; { relay } = relay.work)
+    chain.push([relay.work, relay.to % plan.services.length]);
+  const turnsBack = chain.some(([, index], hop) => hop > 0 && index >= chain[hop - 1][1]);
+  const link = (hop) => ({
+    ...chain[hop][0],
+    defers: chain[hop][0].defers || turnsBack,
+    relay: chain[hop + 1] && { to: plan.services[chain[hop + 1][1]].name, work: link(hop + 1) },
+  });
+  return link(0);
+}
+
+async function toolsFor(service, { isAttached, key }) {
+  const sender = await app.senderTo(service.name, isAttached);
+  if (!sender) return undefined;
+  const { from, era } = sender;
+  const ask = (kind, send, fields) => {
+    const id = app.nextId(kind);
+    const about = { id, kind, from, to: service.name, key, era: app.era, senderEra: era };
+    return journal.track({ ...about, ...fields }, () => send(id));
+  };
+  return { app, service, ask, leaving, handle: sender.handle.with({ key }) };
+}
+
+async function performSteps() {
+  const [brief, lingering] = [[], []];
+  for (const step of run) {
+    const fit = plan.services.filter((service) => TARGETS[step.kind]?.(service, app) ?? true);
+    const service = fit[step.to % fit.length];
+    const tools = service && (await toolsFor(service, step));
+    if (!tools) continue;
+    const work = step.work && resolved(step.work, service);
+    const done = STEPS[step.kind]({ ...step, work }, tools);
+    (LINGERING.includes(step.kind) ? lingering : brief).push(done);
+    if (EXCLUSIVE.includes(step.kind)) await done;
+    else if (step.patience > 0) await Promise.race([done, sleep(step.patience)]);
+  }
+  await Promise.all(brief);
+  leave.abort();
+  await Promise.all(lingering);
+}
+
+async function probeSurvivors() {
+  for (const service of history().survivors) {
+    await waitUntil(async () => {
+      const tools = await toolsFor(service, {});
+      return (await tools?.ask('probe', (id) => tools.handle.call.echo(id, 0)))?.ok;
+    });
+  }
+}
+
+async function awaitStoredMail() {
+  const noteDeadLetters = async () => {
+    const letters = await app.bus.deadLetters();
+    if (letters.length > 0) journal.write('dead letters', { text: JSON.stringify(letters) });
+  };
+  await noteDeadLetters();
+  if (history().unfinishedMail.length === 0) return;
+  await app.start();
+  await waitUntil(async () => (await noteDeadLetters(), history().unfinishedMail.length === 0));
+  await app.stop();
+}
+
+userContext.run('switched on', () => {});
+const marks = marksOnPromises();
+await app.open(folder);
+await performSteps();
+await probeSurvivors();
+await waitUntil(() => history().unfreed.length + history().undisturbedWork.length === 0);
+journal.write('quiet');
+await app.stop();
+if (plan.isDurable) await awaitStoredMail();
+for (const name of app.attachedNames) await app.closeHandle(name);
+await app.bus.shutdown();
+journal.write('over', { marks: marksOnPromises() - marks });
