@@ -83,6 +83,7 @@ describe('a bundle', () => {
 
   for (const [how, flags, main] of [
     ['at its top level', [], 'await start(Probe);'],
+    ['of another file', [], "await start({ module: new URL('package.json', import.meta.url) });"],
     ['in a thread', [], "await start(Probe, { runIn: 'thread' });"],
     [
       'in a main function',

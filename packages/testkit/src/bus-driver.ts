@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout } from 'node:timers';
 import { type Client, connect } from '@ipcm/runtime';
 import { Driver } from './harness/drivers/driver.ts';
 import { seal, unseal } from './harness/drivers/envelope.ts';
 import FileDriver from './harness/drivers/file-driver.ts';
 import type { HarnessEvent } from './harness/event.ts';
 import { joinRun } from './harness/state.ts';
+import { setTimeout } from './harness/real-timers.ts';
 
 const PATIENCE_MS = 10_000;
 const LOOK_EVERY_MS = 5;

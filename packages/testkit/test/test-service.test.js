@@ -1,3 +1,5 @@
+import { setTimeout as importedTimeout } from 'node:timers';
+import { scheduler, setInterval as ticks } from 'node:timers/promises';
 import { Service } from '@ipcm/runtime';
 import { testService } from '@ipcm/testkit';
 import { expect } from 'chai';
@@ -127,6 +129,33 @@ describe('testService', () => {
     service = await testService(Tidy, { peers: { log: { write() {} } } });
     await service.stop();
     expect(service.sent).to.eql([{ to: 'log', method: 'write', args: ['bye'] }]);
+  });
+
+  it('drives the timers that a service imports', async () => {
+    class Importer extends Service {
+      #fired = [];
+      on_start() {
+        const began = process.hrtime.bigint();
+        const note = (kind) =>
+          this.#fired.push([kind, Number(process.hrtime.bigint() - began) / 1e6]);
+        importedTimeout(() => note('timeout'), HOUR);
+        void scheduler.wait(2 * HOUR).then(() => note('wait'));
+        void ticks(3 * HOUR)
+          [Symbol.asyncIterator]()
+          .next()
+          .then(() => note('tick'));
+      }
+      fired() {
+        return this.#fired;
+      }
+    }
+    service = await testService(Importer);
+    await service.advance(3 * HOUR);
+    expect(await service.call.fired()).to.eql([
+      ['timeout', HOUR],
+      ['wait', 2 * HOUR],
+      ['tick', 3 * HOUR],
+    ]);
   });
 
   it('puts the real clock back when the start fails', async () => {

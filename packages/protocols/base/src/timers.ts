@@ -3,7 +3,7 @@ import * as nodeTimers from 'node:timers';
 const { setImmediate, setTimeout, setInterval, clearInterval } = nodeTimers;
 
 /** Node's timers as they were at first, before any test could put a fake clock in their place. */
-export const timers = { setImmediate, setTimeout, setInterval, clearInterval };
+export const timers = { setImmediate, setTimeout, setInterval, clearInterval, now: Date.now };
 
 /** It does not keep the event loop alive. */
 export const pause = (ms: number): Promise<void> =>

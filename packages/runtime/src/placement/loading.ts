@@ -88,8 +88,8 @@ export function refuseSecondRun(starting?: ClassLocation): void {
 
 /** From now on, a `start` outside a service is taken for the main program's. */
 export function beginLoading(module: string, name: string): Loading {
-  // A bundle has run by the time that its job asks for it.
-  const fault = shared[LOADING]?.module === module ? shared[LOADING].fault : undefined;
+  // A bundle has run before its job's module is asked for.
+  const fault = shared[LOADING]?.done === false ? shared[LOADING].fault : undefined;
   return (shared[LOADING] = { module, name, done: false, fault });
 }
 

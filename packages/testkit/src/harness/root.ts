@@ -1,4 +1,3 @@
-import { setInterval } from 'node:timers';
 import { HALTED, onAbort } from './drivers/driver.ts';
 import type { HarnessEvent } from './event.ts';
 import { chosenFormatter } from './formatters/choice.ts';
@@ -8,6 +7,7 @@ import { output } from './output.ts';
 import { RunDirectory } from './run-directory.ts';
 import { Session } from './session.ts';
 import { waitForChildren } from './waiting.ts';
+import { setInterval } from './real-timers.ts';
 
 const LOOK_EVERY_MS = 100;
 

@@ -1,7 +1,7 @@
-import { setTimeout } from 'node:timers';
 import { failure } from './event.ts';
 import type { Hub } from './hub.ts';
 import type { Session } from './session.ts';
+import { setTimeout } from './real-timers.ts';
 
 const LOOK_EVERY_MS = 10;
 // Taken now, because a test may install a fake clock later.

@@ -1,7 +1,7 @@
 import { createRequire, syncBuiltinESMExports } from 'node:module';
 import { IpcmError } from '@ipcm/protocol-base';
 import type { SinonFakeTimers, SinonStatic } from 'sinon';
-import { clearInterval, setInterval } from './real-timers.ts';
+import { clearInterval, setInterval } from '../harness/real-timers.ts';
 
 const CREEP_MS = 250;
 const OURS = Symbol.for('ipcm.fakeClock');

@@ -1,6 +1,6 @@
 import type { Protocol } from '@ipcm/protocol-base';
 import memory from '@ipcm/protocol-memory';
-import { setImmediate } from './real-timers.ts';
+import { setImmediate } from '../harness/real-timers.ts';
 
 // Between two frames, the runtime lets the event loop turn twice at most.
 const QUIET_TURNS = 4;

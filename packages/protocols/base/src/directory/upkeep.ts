@@ -85,7 +85,7 @@ export class Upkeep {
     if (!isSpawnedHere(this.#root) && !this.#inode('.') && !(await this.#isRebuilt())) return false;
     this.#state = 'kept';
     makeFolders(this.#root);
-    const text = JSON.stringify({ ...this.#format.content, repairedAt: Date.now() });
+    const text = JSON.stringify({ ...this.#format.content, repairedAt: timers.now() });
     replaceFile(join(this.#root, 'format'), text, this.#holder);
     await this.#own.restore();
     return true;
@@ -105,7 +105,7 @@ export class Upkeep {
   }
 
   #isSettled(): boolean {
-    const age = Date.now() - (this.#format.content.repairedAt ?? 0);
+    const age = timers.now() - (this.#format.content.repairedAt ?? 0);
     return age < 0 || age > REPAIR_MS;
   }
 
