@@ -178,8 +178,10 @@ describe('a test runner', () => {
       .replace('npx jest', '"$NODE" "$JEST"')
       .replace('npx vitest', '"$NODE" node_modules/vitest/vitest.mjs --testTimeout 200000')
       .replace(/^node /, '"$NODE" ');
-    return project.launch(['bash', '-c', `${line} ${flags} 2>&1`], { NODE: nodeOf(version), JEST })
-      .ended;
+    return project.launch(['bash', '-c', `exec env ${line} ${flags} 2>&1`], {
+      NODE: nodeOf(version),
+      JEST,
+    }).ended;
   }
 
   for (const [name, options] of [

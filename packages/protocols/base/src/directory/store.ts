@@ -3,6 +3,7 @@ import { statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Place } from '../contract.ts';
 import { hasCode, IpcmError, newerFormat } from '../errors.ts';
+import { timers } from '../timers.ts';
 import { readIfThere, removeIfEmpty, replaceFile, unlessMissing } from './files.ts';
 
 /** What a protocol calls the layout of its files. */
@@ -106,7 +107,7 @@ export function openStore(place: Place, format: StoreFormat): string {
       `There is no bus at ${root}. It may have shut down.`,
     );
   if (isEmptied(root)) {
-    const text = JSON.stringify({ ...found, repairedAt: Date.now() });
+    const text = JSON.stringify({ ...found, repairedAt: timers.now() });
     replaceFile(join(root, 'format'), text, `${process.pid}-${process.hrtime.bigint()}`);
   }
   return root;

@@ -29,6 +29,8 @@ export class Upkeep {
   readonly #timer: NodeJS.Timeout;
   /** Held open, so that it still tells whether the store was removed on purpose. */
   #format!: { fd: number; inode: number; content: FormatFile };
+  /** What is left of the others' time. It is counted down, since a test may have stopped the clock. */
+  #othersNeed = 0;
   #repairing: Promise<void> | undefined;
   #state: 'kept' | 'awaited' | 'closed' = 'kept';
 
@@ -52,7 +54,7 @@ export class Upkeep {
   /** Also true once there is nothing more to mend. */
   isWhole(): boolean {
     if (this.#state === 'closed') return true;
-    if (this.#inode() === this.#format.inode && this.#own.areWhole()) return this.#isSettled();
+    if (this.#inode() === this.#format.inode && this.#own.areWhole()) return this.#othersNeed <= 0;
     return fstatSync(this.#format.fd).mtimeMs === REMOVED_AT;
   }
 
@@ -68,8 +70,11 @@ export class Upkeep {
       const inode = this.#inode();
       if (inode === undefined || !this.#own.areWhole()) {
         if (!(await this.#restore())) return;
-      } else if (inode === this.#format.inode) await pause(GLANCE_MS);
-      else {
+      } else if (inode === this.#format.inode) {
+        const ms = Math.min(this.#othersNeed, REMOVAL_MS);
+        await pause(ms);
+        this.#othersNeed -= ms;
+      } else {
         const { fd } = this.#format;
         this.#openFormat();
         closeSync(fd);
@@ -104,11 +109,6 @@ export class Upkeep {
     return false;
   }
 
-  #isSettled(): boolean {
-    const age = timers.now() - (this.#format.content.repairedAt ?? 0);
-    return age < 0 || age > REPAIR_MS;
-  }
-
   #inode(name = 'format'): number | undefined {
     try {
       return statSync(join(this.#root, name)).ino;
@@ -120,6 +120,8 @@ export class Upkeep {
   #openFormat(): void {
     const fd = openSync(join(this.#root, 'format'), 'r');
     this.#format = { fd, inode: fstatSync(fd).ino, content: JSON.parse(readFileSync(fd, 'utf8')) };
+    const age = timers.now() - (this.#format.content.repairedAt ?? -Infinity);
+    this.#othersNeed = age < 0 ? 0 : REPAIR_MS - age;
   }
 }
 
