@@ -96,6 +96,7 @@ export function beginLoading(module: string, name: string): Loading {
 /** Imports the module that a child is there to run. */
 export async function loadAsChild(module: string, name: string): Promise<Record<string, unknown>> {
   const loading = beginLoading(module, name);
+  if (loading.fault) throw loading.fault;
   const importing = load(module);
   declarePristine(false);
   const namespace = await importing.finally(() => (loading.done = true));
