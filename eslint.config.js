@@ -10,6 +10,7 @@ const layers = [
   ['cli', 'entry'],
   ['supervision'],
   ['placement', 'workers'],
+  ['entity'],
   ['service'],
   ['lifecycle', 'calls'],
   ['bus'],

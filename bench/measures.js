@@ -7,6 +7,8 @@ export const measures = {
   start: { label: 'first reply', unit: 'ms' },
   startEach: { label: 'one more start', unit: 'ms' },
   elapsed: { label: 'time', unit: 'ms' },
+  recovery: { label: 'after a kill', unit: 'ms' },
+  heapEach: { label: 'heap for each active key', unit: 'B' },
   idleCpu: { label: 'idle CPU', unit: '%' },
   callerIdleCpu: { label: "caller's idle CPU", unit: '%' },
   resident: { label: 'resident', unit: 'MiB' },

@@ -1,3 +1,4 @@
+import { entityTargets } from './entity-workloads.js';
 import { databases, durable, protocols } from './workloads.js';
 
 // The figure of a target is the contender's median over the peer's. With `minus` it is their
@@ -51,6 +52,7 @@ const rows = [
     ['drain', `${name}-tenfold`, name, 'servicePeak', ...FLAT],
   ]),
 
+  ...entityTargets,
   ['idle', 'ipcm-process', minus('fork-json'), 'resident', 15, 8],
   ['idle', 'ipcm-process', null, 'idleCpu', 0.5],
   ...protocols.map((name) => ['idle', name, null, 'idleCpu', 1]),

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { entityWorkloads } from './entity-workloads.js';
 
 // A workload names a file of trials/, which gets its other fields, and lists contenders. A listing
 // `{ of, as, ...fields }` runs the contender `of` under the name `as`, with those fields changed.
@@ -190,6 +191,7 @@ export const workloads = [
       ...durable.flatMap((name) => withTenfold(name, 100_000)),
     ],
   },
+  ...entityWorkloads,
   {
     name: 'idle',
     title: 'A service with nothing to do',

@@ -19,6 +19,7 @@ const GROUPS = {
   lifecycle: { files: runtime('lifecycle', 'placement', 'platform', 'supervision') },
   servers: { files: [`packages/protocols/@(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
   runtime: { files: runtime('!(history|lifecycle|placement|platform|supervision)') },
+  entities: { files: ['test/entities/*.test.js'] },
   testkit: {
     files: ['packages/testkit/test/**/*.test.js', `examples/**/test/${OTHER_THAN_CONFORMANCE}`],
   },
@@ -32,13 +33,14 @@ const GROUPS = {
   },
   stripped: { files: runtime('*'), flags: ['--conditions=typescript'], extra: true },
   soak: {
-    files: ['supervision/chaos', 'service/overload', 'platform/leaks', 'history/history'].map(
-      (name) => `packages/runtime/test/${name}.test.js`,
-    ),
+    files: ['supervision/chaos', 'service/overload', 'platform/leaks', 'history/history']
+      .map((name) => `packages/runtime/test/${name}.test.js`)
+      .concat('test/entities/bank.test.js'),
     env: {
       IPCM_CHAOS_KILLS: '200',
       IPCM_OVERLOAD_CASTS: '2500000',
       IPCM_LEAK_STARTS: '1000',
+      IPCM_BANK_FAULTS: '200',
       IPCM_HISTORY_SEEDS: process.env.IPCM_HISTORY_SEEDS ?? '1-500',
     },
     extra: true,

@@ -1,3 +1,5 @@
+import { entityContenders } from '../entity-workloads.js';
+
 // A contender's `module` exports `open(settings)`, which starts one service and gives `echo(value)`,
 // `close()` and the `pid` that it runs in. The modes of one library are named `family:mode`, and a
 // target takes the best of them.
@@ -55,4 +57,6 @@ export const contenders = {
   'sqlite-inserts': { module: 'inserts', database: 'sqlite' },
   'postgres-inserts': { module: 'inserts', database: 'postgres', server: 'postgres' },
   'mysql-inserts': { module: 'inserts', database: 'mysql', server: 'mysql' },
+
+  ...entityContenders,
 };

@@ -17,6 +17,6 @@ process.on('message', async ({ step, argument }) => {
   try {
     process.send({ value: await steps[step](argument) });
   } catch (error) {
-    process.send({ error: new Error(inspect(error)) });
+    process.send({ error: inspect(error) });
   }
 });

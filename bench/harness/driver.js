@@ -1,4 +1,5 @@
 import { fork } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
 
 const STEP_LIMIT_MS = 300_000;
 
@@ -7,19 +8,26 @@ const { NODE_EXTRA_CA_CERTS, ...env } = process.env;
 
 /** A process that runs one contender, so that no other shares its heap or its compiled code. */
 export class Driver {
-  #child = fork(new URL('driver-main.js', import.meta.url), {
-    env,
-    serialization: 'advanced',
-    // Whatever a contender prints must stay out of the report.
-    stdio: ['ignore', process.stderr, process.stderr, 'ipc'],
-  });
+  #child;
   #step;
-  #exited = new Promise((resolve) => this.#child.on('exit', resolve));
+  #exited;
 
-  constructor() {
+  /** `node` is another Node than this one, among the peers. */
+  constructor(node) {
+    this.#child = fork(new URL('driver-main.js', import.meta.url), {
+      env,
+      execPath: node && fileURLToPath(new URL(`../node_modules/${node}`, import.meta.url)),
+      // An older V8 cannot read what a newer one has serialized.
+      serialization: node ? 'json' : 'advanced',
+      // Whatever a contender prints must stay out of the report.
+      stdio: ['ignore', process.stderr, process.stderr, 'ipc'],
+    });
+    this.#exited = new Promise((resolve) => this.#child.on('exit', resolve));
     const fail = (error) => this.#step?.reject(error);
     this.#child
-      .on('message', ({ value, error }) => (error ? fail(error) : this.#step.resolve(value)))
+      .on('message', ({ value, error }) =>
+        error ? fail(new Error(error)) : this.#step.resolve(value),
+      )
       .on('exit', (code, signal) => fail(new Error(`Its process ended with ${signal ?? code}.`)))
       .on('error', fail);
   }

@@ -10,12 +10,15 @@ export async function runWorkload(workload, servers) {
   const failures = [];
   let runs = [];
   for (const entry of workload.entries) {
-    const { server } = entry.contender;
+    const { server, serverArgs } = entry.contender;
     const missing = server && whyMissing(server);
     if (missing) {
       skipped.push(`Skipped ${entry.name}: ${missing}.`);
     } else {
-      const contender = { ...entry.contender, url: server && (await servers.urlOf(server)) };
+      const contender = {
+        ...entry.contender,
+        url: server && (await servers.urlOf(server, serverArgs)),
+      };
       runs.push({ entry: { ...entry, contender }, samples: [] });
     }
   }
@@ -32,7 +35,7 @@ export async function runWorkload(workload, servers) {
     else for (const run of order) await attempt(step, run);
   };
 
-  const prepare = (run) => (run.driver = new Driver()).prepare(run.entry);
+  const prepare = (run) => (run.driver = new Driver(run.entry.contender.node)).prepare(run.entry);
   const measure = async (run) => run.samples.push(await run.driver.round(roundMs));
   const close = (run) => run.driver.close();
   const measureAfresh = async (run) => {

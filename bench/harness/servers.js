@@ -6,9 +6,10 @@ export { whyMissing } from '../../test/servers/server.js';
 export class Servers {
   #running = new Map();
 
-  async urlOf(kind) {
-    if (!this.#running.has(kind)) this.#running.set(kind, await startServer(kind));
-    return this.#running.get(kind).url;
+  async urlOf(kind, args = []) {
+    const key = [kind, ...args].join(' ');
+    if (!this.#running.has(key)) this.#running.set(key, await startServer(kind, { args }));
+    return this.#running.get(key).url;
   }
 
   async remove() {

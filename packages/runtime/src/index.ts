@@ -19,13 +19,20 @@ export type { Stats } from './bus/statistics.ts';
 
 export { attach, type AttachOptions } from './calls/attach.ts';
 export type { HandleEvents } from './calls/handle-state.ts';
-export type { Handle, Peer } from './calls/handle.ts';
+export type { EntityHandle, Handle, Peer } from './calls/handle.ts';
 export type { RequestResponse } from './calls/responses.ts';
 export type { CallSettings, Subscription, UnknownService } from './calls/types.ts';
 
 export { type ClassOptions, registerClass } from './codec/classes.ts';
 export { PublicError } from './codec/public-error.ts';
 export type { Serializer } from './codec/serializers.ts';
+
+export {
+  Entity,
+  type EntityContext,
+  type EntityTimers,
+  type TimerSchedule,
+} from './entity/entity.ts';
 
 export type { Exit, ExitReason } from './platform/exit.ts';
 export { pidIsRunning } from './platform/identity.ts';
@@ -42,6 +49,7 @@ export type {
   Restart,
   ServiceLocation,
   ServiceOptions,
+  StoreChoice,
 } from './service/settings.ts';
 export type {
   ChildSpec,

@@ -112,6 +112,10 @@ export async function loadProtocol(choice: ProtocolChoice, name?: string): Promi
   throw badOption(`The default export of ${choice} is not a protocol.${hint}`);
 }
 
+/** All that a protocol's package exports. */
+export const loadProtocolModule = async (choice: string): Promise<Record<string, unknown>> =>
+  choice === unixSocket.name ? {} : importModule(locate(choice));
+
 /** Whether a protocol is installed and can work on this machine, and if not, why. Never throws. */
 export async function viable(
   protocol: ProtocolChoice,

@@ -37,3 +37,13 @@ export function errorOf(subject: string, { code, why, cause }: Refusal): IpcmErr
   const message = `${subject} failed: ${why}${/[.?]$/.test(why) ? '' : '.'}`;
   return new IpcmError(code, message, cause === undefined ? undefined : { cause });
 }
+
+/** A refusal that is thrown within a handler, and reaches the caller as the runtime's own. */
+export class Refused extends IpcmError implements Refusal {
+  readonly why: string;
+
+  constructor({ code, why }: Refusal) {
+    super(code, why);
+    this.why = why;
+  }
+}

@@ -2,6 +2,7 @@ import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import {
   type Blocker,
   CALL,
+  type MailOrigin,
   type Meta,
   originField,
   STREAM,
@@ -34,6 +35,9 @@ export interface Target {
   readonly signal: AbortSignal | undefined;
   readonly pin: string | number | undefined;
   readonly meta: Meta | undefined;
+  /** What all its work carries, and the field for just that, made once. */
+  readonly origin: MailOrigin | undefined;
+  readonly originField: string;
 }
 
 /** A method's name, or null for `handle_request`, with its JSON made once. */
@@ -97,6 +101,10 @@ export class Call implements Outgoing {
     return `${this.target.requests.endpoint.contact.instance}-${this.id}`;
   }
 
+  get needsEntity(): boolean {
+    return this.target.origin?.idempotencyKey !== undefined;
+  }
+
   get label(): string {
     return `${printable(this.target.route.members.name)}.${printable(this.method ?? 'handle_request')}`;
   }
@@ -129,8 +137,14 @@ export class Call implements Outgoing {
         method: this.method ?? 'handle_request',
       });
     }
+    const { origin } = this.target;
     if (this.meta || this.#trace)
-      this.fields += originField(undefined, this.meta, headersOf(this.#trace));
+      this.fields += originField({
+        ...origin,
+        meta: this.meta,
+        headers: origin?.headers ?? headersOf(this.#trace),
+      });
+    else if (origin) this.fields += this.target.originField;
     if (signal?.aborted) return this.fail(signal.reason);
     if (signal) watchSignal(signal, this);
     this.startWaiting();

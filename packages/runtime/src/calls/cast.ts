@@ -1,5 +1,5 @@
 import { Delivery } from '../bus/sessions/delivery.ts';
-import { CAST, originField } from '../bus/wire/entries.ts';
+import { CAST, type MailOrigin, originField } from '../bus/wire/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
 import { clock } from '../platform/clock.ts';
 import { diagnostics, headersOf } from '../platform/diagnostics.ts';
@@ -12,7 +12,8 @@ export function deliver(target: Target, delivery: Delivery, timeout: number): Pr
   const { route, signal } = target;
   if (signal?.aborted) delivery.fail(signal.reason);
   try {
-    delivery.fields += originOfDelivery(target, delivery);
+    delivery.fields += originField(originOfDelivery(target, delivery));
+    delivery.needsEntity = target.origin?.idempotencyKey !== undefined;
   } catch (error) {
     delivery.refuse(failureOf(error));
   }
@@ -34,7 +35,22 @@ export function deliver(target: Target, delivery: Delivery, timeout: number): Pr
   return delivery.promise;
 }
 
-function originOfDelivery({ route, pin, meta }: Target, delivery: Delivery): string {
+/** A cast that an entity's turn takes over. It is done with, here, once the turn has it. */
+export function castInto(
+  sink: CastSink,
+  target: Target,
+  { name }: Method,
+  args: unknown[],
+): Promise<void> {
+  const delivery = new Delivery(CAST, target.route.members.name, name!, target.pin);
+  sink(name!, args, originOfDelivery(target, delivery));
+  delivery.written();
+  return delivery.promise;
+}
+
+export type CastSink = (method: string, args: unknown[], origin: MailOrigin) => void;
+
+function originOfDelivery({ route, origin, meta }: Target, delivery: Delivery): MailOrigin {
   const trace = diagnostics.cast.hasSubscribers
     ? diagnostics.cast.send({
         kind: delivery.kind === CAST ? 'cast' : 'message',
@@ -49,7 +65,7 @@ function originOfDelivery({ route, pin, meta }: Target, delivery: Delivery): str
       () => trace.end(true),
       (error) => trace.end(false, error),
     );
-  return originField(typeof pin === 'string' ? pin : undefined, metaToSend(meta), headersOf(trace));
+  return { ...origin, meta: metaToSend(meta), headers: headersOf(trace) };
 }
 
 export function castOf(

@@ -1,6 +1,7 @@
 import { type Inspection, inspectPeers } from '../bus/control/inspection.ts';
 import { buildMessage, deliveryOf, type Message } from '../bus/api/message.ts';
-import type { Meta } from '../bus/wire/entries.ts';
+import { nameRule } from '../bus/names/addresses.ts';
+import { type MailOrigin, type Meta, originField } from '../bus/wire/entries.ts';
 import { limitOf } from '../platform/clock.ts';
 import { Listenable } from '../platform/emitter.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -8,9 +9,10 @@ import { checkOptions, checkValue, is, rule } from '../platform/options.ts';
 import { printable } from '../platform/report.ts';
 import { callAll } from './all.ts';
 import { call, type Method, methodOf, type Target } from './call.ts';
-import { castOf, deliver } from './cast.ts';
+import { castInto, castOf, type CastSink, deliver } from './cast.ts';
 import { subscribe } from './events/subscription.ts';
 import type { HandleState, HandleEvents } from './handle-state.ts';
+import { keysOf } from './keys.ts';
 import { extendMeta, metaRule } from './meta.ts';
 import { methodProxy } from './proxy.ts';
 import { REQUEST, type RequestResponse } from './responses.ts';
@@ -51,7 +53,26 @@ export const settingRules = {
     (value) => typeof value === 'string' || typeof value === 'number',
   ),
   meta: metaRule,
+  idempotencyKey: nameRule,
 };
+
+/** What only the runtime sets on a handle. */
+interface HiddenSettings extends CallSettings {
+  readonly origin?: MailOrigin;
+  readonly sink?: CastSink;
+}
+
+/** The same handle with these settings, unchecked. */
+export let withHidden: <T>(handle: Handle<T>, settings: HiddenSettings) => Handle<T>;
+
+/** One key of an entity. */
+export interface EntityHandle<T = UnknownService> extends Pick<
+  Handle<T>,
+  'call' | 'cast' | 'stream' | 'subscribe'
+> {
+  /** The same key, under these settings. */
+  with(settings: Omit<CallSettings, 'key'>): EntityHandle<T>;
+}
 
 /** Reaches a service by name, across its restarts. Nothing is sent until a method is called. */
 export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
@@ -59,7 +80,7 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   readonly name: string;
   readonly #state: HandleState;
   readonly #life: Lifecycle;
-  readonly #settings: CallSettings;
+  readonly #settings: HiddenSettings;
   readonly #target: Target;
   readonly #proxies: {
     call?: Calls<T>;
@@ -68,20 +89,36 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
     all?: AllCalls<T>;
   } = {};
 
+  static {
+    withHidden = (handle, more) =>
+      new Handle(handle.#state, handle.#life, handle.#target.timeout, {
+        ...handle.#settings,
+        ...more,
+      });
+  }
+
   /** @internal */
-  constructor(state: HandleState, life: Lifecycle, timeout: number, settings: CallSettings = {}) {
+  constructor(state: HandleState, life: Lifecycle, timeout: number, settings: HiddenSettings = {}) {
     super(state.emitter);
     const { requests, route } = state;
     this.name = route.members.name;
     this.#state = state;
     this.#life = life;
     this.#settings = settings;
+    const { idempotencyKey } = settings;
+    const key = settings.key?.toString();
+    const origin =
+      (key ?? idempotencyKey ?? settings.origin) === undefined
+        ? undefined
+        : { ...settings.origin, key, idempotencyKey };
     this.#target = {
       requests,
       route,
       timeout: limitOf(settings.timeout ?? timeout),
       signal: settings.signal,
-      pin: settings.key?.toString(),
+      pin: key,
+      origin,
+      originField: origin ? originField(origin) : '',
       meta: settings.meta as Meta | undefined,
     };
   }
@@ -99,11 +136,14 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   /** Calls a method with no reply. The promise settles when the bus has taken the message. */
   get cast(): Casts<T> {
     const limit = limitOf(this.#settings.timeout ?? 0);
+    const { sink } = this.#settings;
     return (this.#proxies.cast ??= this.#proxy(
       'cast',
       (method) =>
         (...args) =>
-          deliver(this.#target, castOf(this.#target, method, args), limit),
+          sink
+            ? castInto(sink, this.#target, method, args)
+            : deliver(this.#target, castOf(this.#target, method, args), limit),
     ));
   }
 
@@ -149,13 +189,21 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
 
   /** The same handle, under these settings. */
   with(settings: CallSettings): Handle<T> {
-    const { timeout, meta } = this.#target;
+    const { meta } = this.#target;
     const given = checkOptions('with', settings, settingRules);
-    return new Handle(this.#state, this.#life, timeout, {
-      ...this.#settings,
-      ...given,
-      meta: given.meta ? extendMeta(meta, given.meta) : meta,
-    });
+    return withHidden(this, { ...given, meta: given.meta ? extendMeta(meta, given.meta) : meta });
+  }
+
+  /** One key of an entity. It sends nothing. */
+  get(key: string): EntityHandle<T> {
+    checkValue("An entity's key", key, nameRule);
+    return withHidden(this, { key });
+  }
+
+  /** The keys of an entity that have a stored state, read a page at a time. */
+  keys(options?: { prefix?: string }): AsyncIterableIterator<string> {
+    const prefix = rule('a string', (value) => typeof value === 'string');
+    return keysOf(this.#target, checkOptions('keys', options, { prefix }).prefix ?? '');
   }
 
   /** Listens to what the service emits. Resolves once every replica knows of the subscriber. */

@@ -86,6 +86,8 @@ export interface CallSettings {
   signal?: AbortSignal;
   /** Calls with the same key go to the same replica. */
   key?: string | number;
+  /** For an entity: a repeat with the same one gives the first result, and runs nothing. */
+  idempotencyKey?: string;
   /** For `ctx.request.meta`, there and in all that the handler calls. At most 8 KiB as JSON. */
   meta?: Readonly<Record<string, string | undefined>>;
 }

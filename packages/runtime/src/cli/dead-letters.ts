@@ -11,7 +11,7 @@ const briefly = (value: unknown): string =>
 
 const columns: Column<DeadLetter>[] = [
   { title: 'ID', text: ({ id }) => id },
-  { title: 'TO', text: ({ to }) => to },
+  { title: 'TO', text: ({ to, key }) => (key === undefined ? to : `${to} ${key}`) },
   { title: 'AGE', spare: 2, alignRight: true, text: ({ stamp }) => duration(Date.now() - stamp) },
   { title: 'TRIES', spare: 3, alignRight: true, text: ({ attempts }) => attempts },
   {

@@ -6,6 +6,7 @@ import { wholeNumber, withBusFlags } from './flags.ts';
 import { protocols } from './protocols.ts';
 import { ps } from './ps.ts';
 import { run } from './run.ts';
+import { state } from './state.ts';
 import { top } from './top.ts';
 
 const SERVICE = 'its name, its class, or the start of its name';
@@ -54,10 +55,21 @@ export function program(version: string): Command {
     .argument('[args...]', ARGUMENTS)
     .option('--args <file>', ARGUMENT_FILE)
     .option('--timeout <ms>', '0 for no limit (default: 30000)', wholeNumber(0))
-    .option('--key <key>', 'call the replica that this key belongs to')
+    .option('--key <key>', 'call this key of an entity, or the replica that it belongs to')
     .addOption(new Option('--all', 'call every replica').conflicts(['key', 'stream']))
     .option('--stream', 'read a generator method, an item a line')
     .action(call);
+
+  onBus(
+    'state',
+    "list an entity's keys, or print the stored state of one",
+    'ipcm state accounts',
+    'ipcm state accounts a-1',
+  )
+    .argument('<service>', SERVICE)
+    .argument('[key]', 'the key whose state to print')
+    .option('--prefix <text>', 'list only the keys that start with this')
+    .action(state);
 
   onBus(
     'run',
@@ -73,6 +85,7 @@ export function program(version: string): Command {
     .option('--name <name>', 'its name on the bus (default: that of its class)')
     .option('--replicas <n>', 'how many instances to start', wholeNumber(1))
     .option('--group', 'share the name with services of other programs')
+    .option('--store <place>', "for entities: a SQLite file's path, or a server's URL")
     .option('--watch', "reload when code in the file's folder changes")
     .addOption(new Option('--protocol <name>', 'open a bus of this kind').conflicts('bus'))
     .addOption(new Option('--route <route>', 'open the bus at this path or URL').conflicts('bus'))

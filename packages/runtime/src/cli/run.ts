@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import type { Handle } from '../calls/handle.ts';
+import { isEntityClass } from '../entity/entity.ts';
 import { classIn, loadAsChild } from '../placement/loading.ts';
 import { describeExit } from '../platform/exit.ts';
 import { fileOf, moduleUrlOf } from '../platform/modules.ts';
@@ -13,7 +14,7 @@ import { type BusFlags, namedBus } from './buses.ts';
 import { jsonOf, print, printFailure, remark } from './output.ts';
 import { watchSources } from './watch-sources.ts';
 
-interface RunFlags extends BusFlags, Pick<ServiceOptions, 'name' | 'replicas' | 'group'> {
+interface RunFlags extends BusFlags, Pick<ServiceOptions, 'name' | 'replicas' | 'group' | 'store'> {
   readonly args?: string;
   readonly export?: string;
   readonly protocol?: string;
@@ -67,6 +68,13 @@ export async function run(file: string, words: string[], flags: RunFlags): Promi
     );
   }
 
+  // State belongs to a name, and must not be left behind when a class is renamed.
+  const nameless = classes.find(
+    (Class) => isEntityClass(Class) && !(name ?? (Class.options as ServiceOptions)?.name),
+  );
+  if (nameless)
+    throw badOption(`${nameless.name} is an entity, whose state belongs to its name. Give --name.`);
+
   const handles = new Set<Handle>();
   for (const Class of classes) {
     if (!Object.hasOwn(Class, 'module')) Object.assign(Class, { module });
@@ -76,6 +84,7 @@ export async function run(file: string, words: string[], flags: RunFlags): Promi
       args,
       replicas,
       group,
+      store: isEntityClass(Class) ? flags.store : undefined,
       // Not made unique, because other programs must be able to ask for it.
       name: name ?? own.name ?? Class.name,
       restart: own.restart ?? 'transient',

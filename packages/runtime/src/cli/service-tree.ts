@@ -63,6 +63,27 @@ function rowsOf<Service extends Inspection>(services: Service[]): Row<Service>[]
   return [...roots, ...place([...unplaced], undefined)];
 }
 
+/** `top` knows how many commits there are a second, and `ps` only how many there have been. */
+function entityLine({
+  name,
+  replica,
+  entities,
+  commitsPerSecond,
+}: Inspection & { commitsPerSecond?: number }): string[] {
+  if (!entities) return [];
+  const { activeKeys, commits, hottest } = entities;
+  const rate =
+    commitsPerSecond === undefined
+      ? `${commits} commits`
+      : `${commitsPerSecond.toFixed()} commits/s`;
+  const hot = hottest.length > 0 ? `, hottest ${hottest.map(({ key }) => key).join(', ')}` : '';
+  return [
+    fitted(
+      `${name}${replica === undefined ? '' : `[${replica}]`}: ${activeKeys} active keys, ${rate}${hot}`,
+    ),
+  ];
+}
+
 /** A heading and a table for each bus that has anything on it. */
 export function serviceTrees<Service extends Inspection>(
   buses: (Omit<Survey, 'services'> & { services: Service[] })[],
@@ -76,6 +97,7 @@ export function serviceTrees<Service extends Inspection>(
       '',
       styled('dim', fitted(label)),
       ...(services.length > 0 ? table(shown, rowsOf(services)) : []),
+      ...services.flatMap(entityLine),
       ...[...cycles].map((cycle) => styled('red', fitted(`Waiting in a cycle: ${cycle}`))),
       ...(names.length > 0 ? [fitted(`Clients: ${names.join(', ')}`)] : []),
     ];

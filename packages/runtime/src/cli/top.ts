@@ -13,7 +13,7 @@ interface TopFlags extends BusFlags {
   readonly count?: number;
 }
 
-type Rated = Inspection & { readonly callsPerSecond: number | undefined };
+type Rated = Inspection & Record<'callsPerSecond' | 'commitsPerSecond', number | undefined>;
 
 function activityOf({ state, running = [], deferred = [] }: Inspection): string {
   if (state === 'stuck') return 'not answering';
@@ -42,9 +42,17 @@ function rated(now: Inspection, earlier: Inspection[] = []): Rated {
   const then = earlier.find((other) =>
     (['name', 'replica', 'pid', 'restarts'] as const).every((key) => other[key] === now[key]),
   );
-  const gain = (key: 'calls' | 'uptime'): number => (now[key] ?? NaN) - (then?.[key] ?? NaN);
-  const rate = (1000 * gain('calls')) / gain('uptime');
-  return { ...now, callsPerSecond: Number.isFinite(rate) && rate >= 0 ? rate : undefined };
+  const gain = (of: (service: Inspection) => number | undefined): number =>
+    (of(now) ?? NaN) - ((then && of(then)) ?? NaN);
+  const rateOf = (of: Parameters<typeof gain>[0]): number | undefined => {
+    const rate = (1000 * gain(of)) / gain(({ uptime }) => uptime);
+    return Number.isFinite(rate) && rate >= 0 ? rate : undefined;
+  };
+  return {
+    ...now,
+    callsPerSecond: rateOf(({ calls }) => calls),
+    commitsPerSecond: rateOf(({ entities }) => entities?.commits),
+  };
 }
 
 export async function top(flags: TopFlags): Promise<void> {

@@ -53,6 +53,8 @@ export interface LifeSettings extends EndLimits {
 /** The state machine of one instance. Stop, kill, crash, restart and reload all come in by `end`. */
 export class LifeCycle {
   phase: Phase = 'starting';
+  /** Called when the phase or the ending has changed. */
+  readonly onChange = new Set<() => void>();
   readonly #steps: Steps;
   readonly #settings: LifeSettings;
   readonly #dependants: Dependants;
@@ -159,13 +161,18 @@ export class LifeCycle {
 
   #enter(phase: Phase): void {
     this.phase = phase;
+    this.#changed();
+  }
+
+  #changed(): void {
+    for (const listener of this.onChange) listener();
     this.#progress.notify();
   }
 
   #announce(): void {
     this.#drain?.follow(this.ending!, this.#settings.shutdownTimeout);
     this.#steps.announce(this.ending!, this.#down, this.#standby);
-    this.#progress.notify();
+    this.#changed();
   }
 
   /** Waits for a step unless it no longer matters. A step that fails is a crash. */

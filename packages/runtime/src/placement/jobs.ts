@@ -1,10 +1,15 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { BusContext } from '../bus/bus-context.ts';
+import { isEntityClass } from '../entity/entity.ts';
+import { hostEntities } from '../entity/host.ts';
+import { checkClass } from '../entity/settings.ts';
 import { type Ending, received, stopped, toSend } from '../lifecycle/ending.ts';
 import { real } from '../platform/clock.ts';
 import { fileOf } from '../platform/modules.ts';
 import { ServiceHost } from '../service/host.ts';
-import type { ServiceClass } from '../service/service.ts';
+import type { ServiceHooks } from '../service/hooks.ts';
+import { callableMethodsOf } from '../service/interface.ts';
+import { construct, type ServiceClass } from '../service/service.ts';
 import type { Starter } from '../service/starter-types.ts';
 import { memoryOf } from '../service/vitals.ts';
 import { functionIn, loadAsChild } from './loading.ts';
@@ -60,8 +65,14 @@ export function runService(
       whileLoading = job.location.module ? fileOf(job.location.module) : undefined;
       const Class = await loadClass();
       whileLoading = undefined;
+      checkClass(Class, job.plan.settings);
       // After the module, which may register the classes that the arguments hold.
-      return [Class, thaw(job.args, bus.codec) as unknown[]];
+      const args = (): unknown[] => thaw(job.args, bus.codec) as unknown[];
+      return (context) => {
+        if (isEntityClass(Class)) return hostEntities(Class, args, host, context);
+        const service = construct(Class, args(), context) as ServiceHooks;
+        return { service, methods: callableMethodsOf(service) };
+      };
     },
     onJoined() {
       report({ type: 'joined', peer: host.endpoint.peer });

@@ -1,5 +1,6 @@
 const MEMBERS = [
   'call',
+  'get',
   'cast',
   'stream',
   'all',

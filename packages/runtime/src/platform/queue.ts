@@ -26,6 +26,11 @@ export class Queue<T> {
     return item;
   }
 
+  /** The first items, which stay in the queue. */
+  values(most = Infinity): T[] {
+    return this.#items.slice(this.#head, this.#head + most) as T[];
+  }
+
   /** Empties the queue. */
   drain(): T[] {
     const items = this.#items.slice(this.#head) as T[];

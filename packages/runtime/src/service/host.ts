@@ -1,23 +1,22 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { BusContext } from '../bus/bus-context.ts';
 import { Commands } from '../bus/control/commands.ts';
+import type { Vitals } from '../bus/control/inspection.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
 import type { Contact, KnownPeer } from '../bus/names/peer-record.ts';
 import { goneBy, STOPPING } from '../bus/refusal.ts';
 import type { SubscriberRecord } from '../bus/wire/entries.ts';
 import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
 import { LifeCycle, type Steps } from '../lifecycle/life-cycle.ts';
-import { clock } from '../platform/clock.ts';
+import { clock, settlesWithin } from '../platform/clock.ts';
 import { exitOf, type ExitReason } from '../platform/exit.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
 import { ServiceContext } from './context.ts';
 import { Subscribers } from './events/subscribers.ts';
 import type { ServiceHooks } from './hooks.ts';
-import { callableMethodsOf } from './interface.ts';
 import { claimName, endpointFor, joinBus, type Registration } from './joining.ts';
 import { ServiceParts } from './parts.ts';
 import { Replies } from './replies.ts';
-import { construct, type ServiceClass } from './service.ts';
 import { endLimitsOf, type HostSettings, wantsRestart } from './settings.ts';
 import type { Starter } from './starter-types.ts';
 import { vitalsOf } from './vitals.ts';
@@ -39,10 +38,19 @@ export interface HostPlan extends Registration {
   readonly subscribers?: readonly SubscriberRecord[];
 }
 
+/** What a host runs. */
+export interface HostedService {
+  readonly service: ServiceHooks;
+  readonly methods: ReadonlySet<string>;
+  /** Set if it hosts the keys of an entity. Those have queues of their own, so its mailbox holds none up. */
+  readonly entities?: { vitals(): Vitals['entities']; close(): Promise<void> };
+}
+
 /** What a host needs from wherever it runs. */
 export interface HostEnvironment {
   readonly starter: Starter;
-  load(): Promise<[ServiceClass, unknown[]]>;
+  /** Loads the code, and gives the function that constructs the service. */
+  load(): Promise<(context: ServiceContext) => HostedService>;
   debug(text: string): void;
   onJoined(): void;
   onStarted(): void;
@@ -58,6 +66,7 @@ export class ServiceHost implements Steps {
   readonly #environment: HostEnvironment;
   readonly #parts: ServiceParts;
   #named: Promise<void> | undefined;
+  #entities: HostedService['entities'];
 
   constructor(bus: BusContext, plan: HostPlan, environment: HostEnvironment) {
     const { name, standBy, settings } = plan;
@@ -84,6 +93,14 @@ export class ServiceHost implements Steps {
     this.life = new LifeCycle(this, lifeSettings, this.#parts.dependants, this.#parts.progress);
   }
 
+  get plan(): HostPlan {
+    return this.#plan;
+  }
+
+  get subscribers(): Subscribers {
+    return this.#parts.subscribers;
+  }
+
   get awaitsPeer(): boolean {
     return this.work!.waits.hasOpenCalls;
   }
@@ -104,10 +121,13 @@ export class ServiceHost implements Steps {
     const { settings, down } = this.#plan;
     const { endpoint, life } = this;
     const { mailbox, activities, triggers, hooks, adopt, progress } = this.#parts;
-    const [Class, args] = await this.#environment.load();
+    const create = await this.#environment.load();
     if (life.ending) return;
-    const service = construct(Class, args, new ServiceContext(this.#parts)) as ServiceHooks;
-    const methods = callableMethodsOf(service);
+    const { service, methods, entities } = create(new ServiceContext(this.#parts));
+    if ((this.#entities = entities)) {
+      this.#plan.facts.entity = true;
+      mailbox.concurrency = Infinity;
+    }
     adopt(service);
     for (const signal of settings.signals) triggers.grab(signal);
     await service.post_fork?.();
@@ -195,6 +215,7 @@ export class ServiceHost implements Steps {
     const most = abrupt ? FLUSH_AFTER_CRASH_MS : FLUSH_WITHOUT_DEADLINE_MS;
     const by = Math.min(deadline - (deadline - clock.now()) / 4, clock.now() + most);
     const timeLeft = (): number => Math.max(by - clock.now(), 0);
+    if (this.#entities) await settlesWithin(this.#entities.close(), Math.max(timeLeft() / 2, 100));
     this.#parts.subscribers.close(reason);
     // What its last lines have sent may still wait for a lookup, a greeting or credit.
     if (this.work && timeLeft() > 0) await endpoint.flushed(timeLeft());
@@ -226,7 +247,10 @@ export class ServiceHost implements Steps {
     Commands.of(endpoint).take(undefined, (verb) => {
       if (verb !== 'inspect') return life.end(verb === 'kill' ? killed() : stopped());
       const state = life.ending ? 'draining' : life.phase === 'starting' ? 'starting' : 'running';
-      return vitalsOf(work, state);
+      return vitalsOf(work, state).then((vitals) => ({
+        ...vitals,
+        entities: this.#entities?.vitals(),
+      }));
     });
     if (life.ending) life.end(life.ending);
     endpoint.receiver.listen(endpoint.direct);

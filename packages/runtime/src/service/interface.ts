@@ -3,7 +3,6 @@ import { didYouMean } from '../platform/options.ts';
 import { HOOK_NAMES } from './hooks.ts';
 
 const squashed = (name: string): string => name.toLowerCase().replaceAll('_', '');
-const HOOKS_BY_LETTERS = new Map(HOOK_NAMES.map((name) => [squashed(name), name]));
 
 function prototypeMethods(service: object): string[] {
   const names = new Map<string, boolean>();
@@ -23,23 +22,21 @@ const isFunctionField = (service: object, name: string): boolean =>
   typeof Object.getOwnPropertyDescriptor(service, name)?.value === 'function';
 
 /** The names that peers may call. Throws, with the right spelling, for a hook that is misspelled. */
-export function callableMethodsOf(service: object): Set<string> {
+export function callableMethodsOf(service: object, hooks = HOOK_NAMES): Set<string> {
   const methods = prototypeMethods(service);
   for (const name of [
     ...methods,
     ...Object.keys(service).filter((field) => isFunctionField(service, field)),
   ]) {
-    if (HOOK_NAMES.includes(name) || name.startsWith('_')) continue;
-    const meant = HOOKS_BY_LETTERS.get(squashed(name));
+    if (hooks.includes(name) || name.startsWith('_')) continue;
+    const meant = hooks.find((hook) => squashed(hook) === squashed(name));
     if (meant)
       throw new TypeError(`it defines ${name}, which would never run as a hook. Name it ${meant}.`);
     if (name.startsWith('on_'))
-      throw new TypeError(
-        `it defines ${name}, which is not a hook.${didYouMean(name, HOOK_NAMES)}`,
-      );
+      throw new TypeError(`it defines ${name}, which is not a hook.${didYouMean(name, hooks)}`);
   }
   const callable = methods.filter(
-    (name) => !HOOK_NAMES.includes(name) && !name.startsWith('_') && !(name in Object.prototype),
+    (name) => !hooks.includes(name) && !name.startsWith('_') && !(name in Object.prototype),
   );
   const { expose = callable } = service.constructor as { expose?: unknown };
   if (!Array.isArray(expose))

@@ -30,7 +30,6 @@ export class Mailbox {
   readonly context = new TurnContext<Turn>();
   readonly #queue: PQueue;
   readonly #progress: Condition;
-  readonly #concurrency: number;
   #phase: 'shut' | 'open' | 'yielding' | 'halted' = 'shut';
   #entered = false;
   /** The count of turns that were added from within a turn, and are not queued yet. */
@@ -41,13 +40,21 @@ export class Mailbox {
 
   constructor(concurrency: number, progress: Condition) {
     this.#progress = progress;
-    this.#concurrency = concurrency;
     // The rest of p-queue's interface for a queue serves priorities, which a mailbox has no use for.
     const options = { concurrency, autoStart: false, queueClass: FairQueue } as unknown as Options<
       never,
       QueueAddOptions
     >;
     this.#queue = new PQueue(options) as PQueue;
+    this.concurrency = concurrency;
+  }
+
+  get concurrency(): number {
+    return this.#queue.concurrency;
+  }
+
+  set concurrency(concurrency: number) {
+    this.#queue.concurrency = concurrency;
     if (concurrency > 1) this.context.track();
   }
 
@@ -61,7 +68,7 @@ export class Mailbox {
   }
 
   get isSaturated(): boolean {
-    return this.#phase === 'shut' || this.running.length >= this.#concurrency;
+    return this.#phase === 'shut' || this.running.length >= this.concurrency;
   }
 
   add(lane: unknown, turn: Turn): void {
@@ -72,7 +79,7 @@ export class Mailbox {
       this.#arriving++;
       return queueMicrotask(() => (this.#arriving--, this.add(lane, turn)));
     }
-    if (this.#phase !== 'open' || queue.size > 0 || queue.pending >= this.#concurrency) {
+    if (this.#phase !== 'open' || queue.size > 0 || queue.pending >= this.concurrency) {
       void queue.add(() => this.#run(turn), { lane, holder: turn } as QueueAddOptions);
     } else {
       // A synchronous handler that meets an idle mailbox needs no queue, which saves it 2 µs.

@@ -1,7 +1,7 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { FAILURE, ITEM, RESULT } from '../bus/wire/entries.ts';
-import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
+import { errorOf, failureOf, type Refusal, Refused } from '../bus/refusal.ts';
 import { PublicError } from '../codec/public-error.ts';
 import type { Sender } from '../bus/wire/frames.ts';
 import type { Condition } from '../platform/condition.ts';
@@ -83,6 +83,10 @@ export class Replies {
       return this.close(request);
     }
     this.errors++;
+    if (thrown instanceof Refused)
+      return request.stored && !request.number
+        ? void request.stored.setAside(thrown.why).then(() => this.close(request))
+        : this.refuse(request, thrown);
     if (diagnostics.handlerError.hasSubscribers)
       diagnostics.handlerError.publish({ id: request.id, error: thrown });
     const passes =

@@ -78,6 +78,30 @@ export interface ServiceOptions extends RestartLimits {
   watchdog?: number;
   /** Replace the service, once it has drained, when it has grown past this many bytes. */
   maxMemory?: number;
+  /** For an entity: a SQLite file's path, a server's URL, or `'memory'`. By default the bus's own. */
+  store?: string | StoreChoice;
+  /** For an entity: how long a key stays awake with nothing to do. 60,000 by default. */
+  idleAfter?: number;
+  /** For an entity: how many keys each replica keeps awake. 100,000 by default. */
+  maxActive?: number;
+  /** For an entity: how long it remembers an `idempotencyKey`. A day by default. */
+  idempotencyWindow?: number;
+}
+
+/** Where an entity keeps its state. `protocol` names a package that exports a `stateStore`. */
+export interface StoreChoice {
+  protocol: string;
+  route?: string;
+  options?: Record<string, unknown>;
+}
+
+export interface EntitySettings extends Required<
+  Pick<ServiceOptions, 'idleAfter' | 'maxActive' | 'idempotencyWindow'>
+> {
+  readonly store: StoreChoice | undefined;
+  readonly isNamed: boolean;
+  /** The first of these options that was given, which a class that is no entity refuses. */
+  readonly given: string | undefined;
 }
 
 /** Which bus a service joins. By default, one that this program's services share. */
@@ -122,7 +146,7 @@ export type HostSettings = Required<
     | 'watchdog'
     | 'maxMemory'
   >
->;
+> & { readonly entity: EntitySettings };
 
 export function wantsRestart(restart: Restart, reason: ExitReason): boolean {
   if (restart === 'permanent') return reason !== 'stopped' && reason !== 'killed';

@@ -31,7 +31,7 @@ export interface Pool<Tasks = UnknownService> {
   /** Within a handler, a task is cancelled along with the request. */
   readonly call: Calls<Tasks>;
   /** The same pool under these settings. Cancelling a task that has begun replaces its thread. */
-  with(settings: Omit<CallSettings, 'key' | 'meta'>): Pool<Tasks>;
+  with(settings: Omit<CallSettings, 'key' | 'idempotencyKey' | 'meta'>): Pool<Tasks>;
   /** Ends the threads now, which otherwise happens when the service ends. */
   close(): Promise<void>;
 }

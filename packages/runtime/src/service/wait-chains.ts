@@ -125,17 +125,20 @@ export class WaitChains {
   }
 
   #follow(request: IncomingRequest, waits: Wait[], cycle?: string, awaiting?: Awaiting): void {
-    const running = [...this.#mailbox.running];
+    const holder = request.waitsBehind?.();
+    const isBehindKey = holder !== undefined && holder !== request;
+    const running = isBehindKey ? [holder] : [...this.#mailbox.running];
     // What has deferred blocks no mailbox, so it is in no cycle, but a restart can be waiting for it.
     const turns =
       awaiting && request.isDeferred
         ? new Set(this.#requests.open.values().map((call) => call.turn as Turn))
         : running;
     const own = [...turns].filter((turn) => requestOf(turn) === request);
-    const isBlocked =
+    const isQueued =
       own.length === 0 &&
       (request.phase === 'queued' || (request.phase === 'streaming' && !request.isDeferred));
-    if (isBlocked && !this.#isStuck) return;
+    if (isQueued && !isBehindKey && !this.#isStuck) return;
+    const isBlocked = isQueued || isBehindKey;
     for (const turn of isBlocked ? running : own) {
       const wait = this.#waitOf(turn, isBlocked ? request : undefined);
       const met = waits.findIndex((earlier) => earlier.turn === wait.turn);
@@ -189,7 +192,10 @@ export class WaitChains {
 
   #waitOf(turn: Turn, blocked?: IncomingRequest): Wait {
     const { contact, name } = this.#endpoint;
-    const labelOf = (step: Turn): string => `${printable(name)}.${printable(step.name)}`;
+    const labelOf = (step: Turn): string => {
+      const key = this.#endpoint.peer.service!.entity && requestOf(step)?.origin?.key;
+      return `${printable(name)}${key ? `[${printable(key)}]` : ''}.${printable(step.name)}`;
+    };
     if (!this.#ids.has(turn)) this.#ids.set(turn, `${contact.instance}-${this.#endpoint.nextId()}`);
     return {
       turn: this.#ids.get(turn)!,

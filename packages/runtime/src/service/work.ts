@@ -37,11 +37,11 @@ export class ServiceWork implements AcceptedWork {
   }
 
   get hasCaughtUp(): boolean {
-    const { mailbox, settings, endpoint } = this.context;
+    const { mailbox, endpoint } = this.context;
     const handlers = mailbox.running.filter((turn) => requestOf(turn)?.phase !== 'streaming');
     // A call may be in the store, behind the mail that has been read.
     const mayBeUnread = this.#storedMail && !this.sendersAreDone && !endpoint.named!.hasReadAll;
-    return this.dispatcher.queued === 0 && handlers.length < settings.concurrency && !mayBeUnread;
+    return this.dispatcher.queued === 0 && handlers.length < mailbox.concurrency && !mayBeUnread;
   }
 
   get keepsMailbox(): boolean {
@@ -83,13 +83,18 @@ export class ServiceWork implements AcceptedWork {
       );
     this.dispatcher.leaveStoredMail();
     for (const request of replies.owed.values()) {
-      if (
-        request.phase !== 'streaming' &&
-        !(request.stored && request.isDeferred && !request.number)
-      )
-        continue;
-      if (request.number) replies.refuse(request, STOPPING);
-      else request.stored = undefined;
+      if (!request.stored || !request.isDeferred || request.number) continue;
+      request.stored = undefined;
+      this.dispatcher.cancel(request, new IpcmError(STOPPING.code, 'The service is stopping.'));
+    }
+    this.endStreams();
+  }
+
+  endStreams(): void {
+    const { replies } = this.context;
+    for (const request of replies.owed.values()) {
+      if (request.phase !== 'streaming') continue;
+      replies.refuse(request, STOPPING);
       this.dispatcher.cancel(request, new IpcmError(STOPPING.code, 'The service is stopping.'));
     }
   }

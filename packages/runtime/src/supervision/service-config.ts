@@ -3,6 +3,7 @@ import { IpcmError } from '@ipcm/protocol-base';
 import { nameRule } from '../bus/names/addresses.ts';
 import { busChoiceRules } from '../bus/api/spawn-bus.ts';
 import { DEFAULT_TIMEOUT_MS } from '../calls/attach.ts';
+import { checkClass, entityRules, entitySettingsOf } from '../entity/settings.ts';
 import type { InstanceSettings } from '../placement/instance.ts';
 import { locate } from '../placement/loading.ts';
 import type { ClassLocation } from '../placement/orders.ts';
@@ -37,6 +38,7 @@ const words = is.listOf(rule('a string', (value) => typeof value === 'string'));
 const rules = {
   ...busRules,
   ...limitRules,
+  ...entityRules,
   args: is.array,
   name: nameRule,
   runIn: is.oneOf('process', 'thread', 'inline'),
@@ -156,7 +158,7 @@ export function configOf(
     );
   // A caller who chooses a bus or a protocol replaces the class's choice as a whole.
   const bus = [ofCaller, defaults].find((choice) => choice.bus ?? choice.protocol);
-  return {
+  const config: ServiceConfig = {
     name: options.name ?? `${className.slice(0, 200)}-${uniqueId().slice(0, 6)}`,
     isNamed: options.name !== undefined,
     className,
@@ -168,6 +170,7 @@ export function configOf(
     bus: pick<BusSelection>(bus ?? options, busRules),
     limits: pick<RestartLimits>(options, limitRules),
     host: {
+      entity: entitySettingsOf(options),
       runIn,
       timeout,
       shutdownTimeout,
@@ -199,4 +202,6 @@ export function configOf(
       },
     },
   };
+  if (Class) checkClass(Class, config.host);
+  return config;
 }

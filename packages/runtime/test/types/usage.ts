@@ -2,6 +2,7 @@
 import {
   attach,
   child,
+  Entity,
   type Handle,
   type Message,
   Service,
@@ -163,3 +164,28 @@ await app.children.stor.stop();
 await app.children.store.call.get(1);
 // @ts-expect-error and so are its arguments
 child(Store, { args: [1] });
+
+class Tally extends Entity<{ changed: number }> {
+  state = { count: 0 };
+
+  add(n: number): number {
+    this.ctx.timers.set(this.ctx.key, { after: 1 });
+    // @ts-expect-error: the event is a number
+    this.ctx.emit('changed', 'text');
+    return (this.state.count += n);
+  }
+
+  on_timer(): void {}
+
+  static override migrate(old: { n: number }): { count: number } {
+    return { count: old.n };
+  }
+}
+
+const tally = (await start(Tally, { name: 'tally', store: 'memory' })).get('a');
+(await tally.with({ idempotencyKey: 'x' }).call.add(1)) satisfies number;
+for await (const count of await tally.subscribe('changed')) count satisfies number;
+// @ts-expect-error: a hook cannot be called
+await tally.call.on_timer();
+// @ts-expect-error: a key is not a service
+await tally.stop();

@@ -29,6 +29,8 @@ export type ServiceUnderTest<Class> = Handle<Class> & {
   advance(milliseconds: number): Promise<void>;
   /** Delivers a signal to the service, and to nothing else in this process. */
   signal(signal: NodeJS.Signals): Promise<void>;
+  /** For an entity: puts a key to sleep, so that its next message wakes it from the store. */
+  sleep(key: string): Promise<void>;
   /** Has a stub join the bus. */
   join(name: string, stub?: object): Promise<void>;
   /** Has a stub leave the bus. */
@@ -87,7 +89,7 @@ export async function testService<Class extends ServiceClass>(
     for (const [name, stub] of Object.entries(peers)) await join(name, stub);
     const deliver = signalsForLaterListeners();
     const handle = await time.creepDuring(
-      start(withoutPlacement(Class), { ...options, ...INLINE, bus }),
+      start(withoutPlacement(Class), { ...entityDefaults(Class, bus), ...options, ...INLINE, bus }),
     );
     const stopService = handle.stop.bind(handle);
     let stopping: Promise<void> | undefined;
@@ -101,6 +103,7 @@ export async function testService<Class extends ServiceClass>(
       stop,
       [Symbol.asyncDispose]: stop,
       advance: (milliseconds: number) => time.advance(milliseconds),
+      sleep: (key: string) => (handle as Handle).get(key).call.$sleep!().then(settle),
       async signal(signal: NodeJS.Signals) {
         deliver(signal);
         await settle();
@@ -110,6 +113,13 @@ export async function testService<Class extends ServiceClass>(
     await dismantle();
     throw error;
   }
+}
+
+/** An entity gets a name, and a store that no other test has used. */
+function entityDefaults(Class: ServiceClass, { info }: Bus): ServiceOptions {
+  if (!(Symbol.for('ipcm.Entity') in Class)) return {};
+  const { name = Class.name } = (Class.options ?? {}) as ServiceOptions;
+  return { name, store: { protocol: 'memory', route: info } };
 }
 
 /** The class, less the options that need a process or thread and have no value for "off". */

@@ -2,8 +2,8 @@ import type { Protocol } from '@ipcm/protocol-base';
 import memory from '@ipcm/protocol-memory';
 import { setImmediate } from '../harness/real-timers.ts';
 
-// Between two frames, the runtime lets the event loop turn twice at most.
-const QUIET_TURNS = 4;
+// Between two frames, the runtime lets the event loop turn twice, and an entity once more for each read or commit.
+const QUIET_TURNS = 12;
 
 /** The memory protocol, and a way to wait until nothing moves on it. */
 export function watchedMemory(): { protocol: Protocol; settle(): Promise<void> } {

@@ -23,9 +23,10 @@ export const stateStore: StateStore = {
       label: `the SQLite file ${settings.path}`,
       secrets: [],
       connectTimeoutMs: LOCKED_TIMEOUT_MS,
-      // After a failed sync, a commit may or may not be in the log.
+      // After a failed sync, a commit may or may not be in the log. After a failed write, as at a
+      // quota, it is not.
       isOutage: (error) =>
-        /^SQLITE_IOERR/.test(String((error as { code?: unknown }).code)) ||
+        /^SQLITE_IOERR(?!_WRITE)/.test(String((error as { code?: unknown }).code)) ||
         (hasCode(error, 'SQLITE_ERROR') && /no such table/.test(String(error))),
       isFull,
       cureFor,

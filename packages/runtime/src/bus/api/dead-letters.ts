@@ -10,7 +10,7 @@ import {
 } from '../stored/dead-letter-notes.ts';
 import { Delivery } from '../sessions/delivery.ts';
 import type { Endpoint } from '../endpoint.ts';
-import { CAST, originField, originOf } from '../wire/entries.ts';
+import { CAST, originField, originOf, RETRY_METHOD } from '../wire/entries.ts';
 
 /** A stored message that was set aside: it kept bringing its service down, or could not be read. */
 export interface DeadLetter extends LetterHead {
@@ -18,13 +18,15 @@ export interface DeadLetter extends LetterHead {
   readonly call?: { readonly method: string; readonly args: unknown[] | undefined };
   /** Set for a plain message. */
   readonly content?: unknown;
+  /** Set if it was sent to a key. */
+  readonly key?: string;
   /** Set if it was sent with any. */
   readonly meta?: Readonly<Record<string, string>>;
 }
 
 function open(endpoint: Endpoint, { entry, ...head }: StoredLetter): DeadLetter {
-  const meta = originOf(entry)?.meta;
-  const letter = meta ? { ...head, meta } : head;
+  const { key, meta } = originOf(entry) ?? {};
+  const letter = { ...head, ...(key && { key }), ...(meta && { meta }) };
   let value: unknown;
   try {
     value = endpoint.decode(entry);
@@ -50,11 +52,14 @@ export async function retryDeadLetter(endpoint: Endpoint, id: string): Promise<v
       `There is no dead letter ${printable(String(id))}.`,
     );
   const { entry, to } = letter;
-  const { key, meta, headers } = originOf(entry) ?? {};
-  const delivery = new Delivery(entry[0], to, entry[0] === CAST ? entry[5] : undefined, key);
-  delivery.payload = payloadOf(entry);
-  delivery.fields = `,${JSON.stringify(entry[5])}${originField(key, meta, headers)}`;
-  endpoint.routes.to(to).send(delivery);
+  const { key, meta, headers, idempotencyKey, keptBy } = originOf(entry) ?? {};
+  const delivery = keptBy
+    ? new Delivery(CAST, keptBy.name, RETRY_METHOD, keptBy.key)
+    : new Delivery(entry[0], to, entry[0] === CAST ? entry[5] : undefined, key);
+  delivery.payload = keptBy ? JSON.stringify([id]) : payloadOf(entry);
+  const origin = keptBy ? { key: keptBy.key } : { key, meta, headers, idempotencyKey };
+  delivery.fields = `,${JSON.stringify(delivery.method ?? entry[5])}${originField(origin)}`;
+  endpoint.routes.to(keptBy?.name ?? to).send(delivery);
   await delivery.promise;
   await holding(removeLetter(endpoint.link, id));
 }

@@ -37,6 +37,12 @@ export interface Vitals {
     readonly isStream: boolean;
     readonly count: number;
   }[];
+  /** For the host of an entity. A key's `heat` counts its messages, and halves every five seconds. */
+  readonly entities?: {
+    readonly activeKeys: number;
+    readonly commits: number;
+    readonly hottest: { readonly key: string; readonly heat: number }[];
+  };
   /** The cycle of waits that it is part of, if any. */
   readonly cycle?: string;
 }

@@ -21,6 +21,8 @@ export interface ServiceFacts {
   readonly group?: 'fixed' | 'open';
   /** Which of its starter's replicas it is. In an open group, its slot may differ. */
   readonly replica?: number;
+  /** Set, before it joins, once its class has turned out to be an entity. */
+  entity?: true;
   readonly restarts: number;
   /** In epoch milliseconds on its own host. */
   readonly startedAt: number;

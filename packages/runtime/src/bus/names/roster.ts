@@ -55,6 +55,12 @@ export class Roster {
     );
   }
 
+  /** Whether an instance of a name is on the bus, under that name or not. */
+  async has(name: string, instance: string): Promise<boolean> {
+    const peers = [...(await this.find(name)), ...(await this.#read(privateAddressOf(instance)))];
+    return peers.some((peer) => peer.active && peer.instance === instance);
+  }
+
   /** The kept mailboxes of a name that nobody holds, retired ones too. */
   async unheld(name: string): Promise<KnownPeer[]> {
     return (await this.#read(prefixOf(name))).filter((peer) => peer.kept && !peer.active);

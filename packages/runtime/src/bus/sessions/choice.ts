@@ -13,13 +13,24 @@ function mix(value: number): number {
   return (value ^ (value >>> 16)) >>> 0;
 }
 
+/** The keys of entities move between hosts in this many groups. Stores hold the numbers, so both are fixed. */
+export const SHARDS = 256;
+export const shardOf = (key: string): number => mix(hash(key)) % SHARDS;
+
 /**
  * The member for a key, the same for every caller. By rendezvous hashing, so a replica that comes or
  * goes moves only its own keys. One that is restarting keeps its keys.
  */
 export function memberForKey(members: readonly Member[], key: string): Member | undefined {
+  const hostsEntities = members.some(({ peer }) => peer?.service?.entity);
+  return hostsEntities ? memberForShard(members, shardOf(key)) : highest(members, hash(key));
+}
+
+export const memberForShard = (members: readonly Member[], shard: number): Member | undefined =>
+  highest(members, mix(~shard));
+
+function highest(members: readonly Member[], seed: number): Member | undefined {
   const expected = members.filter(isServing);
-  const seed = hash(key);
   const score = (member: Member): number => mix(seed ^ mix(member.slot + 1));
   return (expected.length > 0 ? expected : [...members]).sort((a, b) => score(b) - score(a))[0];
 }

@@ -48,6 +48,7 @@ export class Delivery implements Outgoing {
   payload: Encoded = '';
   fields = '';
   settled = false;
+  needsEntity = false;
   onTaken: (() => void) | undefined;
   onSettled: (() => void) | undefined;
   withdraw: (() => void) | undefined;

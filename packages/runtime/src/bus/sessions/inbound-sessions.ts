@@ -20,6 +20,8 @@ export interface InboundSession {
   lastId: number;
   begunId: number;
   cancelled?: Set<number>;
+  /** The count of the `recheck`s that it has not answered. */
+  rechecks: number;
   unwatch(): void;
 }
 
@@ -52,6 +54,11 @@ export class InboundSessions {
     endpoint.receiver.handle({
       hello: (notice, sender) => this.#welcome(sender, notice),
       recount: (notice, sender) => this.#recount(this.find(sender, notice.session), notice),
+      rechecked: ({ session: id }, sender) => {
+        const session = this.find(sender, id);
+        if (session) session.rechecks--;
+        settings.progress.notify();
+      },
       done: (notice, sender) => this.#done(this.find(sender, notice.session), notice),
     });
     // Some senders have given us up, and the others may wait for the credit of work that was lost.
@@ -93,6 +100,19 @@ export class InboundSessions {
     this.#ready = true;
     for (const { sender, id } of this.#all.values())
       this.#endpoint.outboxes.notify(sender, { type: 'ready', session: id });
+  }
+
+  /** Resolves once no sender has anything on its way here that it would now send to another replica. */
+  async recheck(by: number): Promise<void> {
+    const asked = [...this.#all.values()].filter(({ phase }) => phase === 'open');
+    for (const session of asked) {
+      session.rechecks++;
+      this.#endpoint.outboxes.notify(session.sender, { type: 'recheck', session: session.id });
+    }
+    await this.#settings.progress.until(
+      () => asked.every(({ phase, rechecks }) => phase !== 'open' || rechecks === 0),
+      () => by,
+    );
   }
 
   /** Asks every sender to say when it is done. */
@@ -173,6 +193,7 @@ export class InboundSessions {
       earned: { count: 0, weight: 0 },
       lastId: 0,
       begunId: 0,
+      rechecks: 0,
       unwatch: this.#endpoint.roster.watch(sender, { gone: () => this.#remove(session) }),
     };
     this.#all.set(`${sender.instance} ${id}`, session);

@@ -166,6 +166,7 @@ export class Members {
     this.#pollMs = 0;
     return new Session(this.#context, peer, {
       changed: () => this.#changed(),
+      recheck: this.refresh,
       abandoned: (session) => {
         member.session = this.#greet(member, session.peer);
         this.#context.sessionEnded(session, OUT_OF_TOUCH);

@@ -13,6 +13,8 @@ export interface Outgoing extends WriteListener {
   readonly method?: string | null;
   /** Picks the replica: a key, or the number of a slot. */
   readonly pin: string | number | undefined;
+  /** Set if it has an idempotency key. */
+  readonly needsEntity?: boolean;
   /** It has timed out or was aborted, and need not be sent. */
   readonly settled: boolean;
   /** Set by the route while the work waits there. Work that settles meanwhile calls it. */

@@ -260,11 +260,13 @@ function takes(session: Session | undefined, item: Outgoing): boolean {
 
 function objection(
   { peer, session }: Member,
-  { kind, method }: Outgoing,
+  { kind, method, needsEntity }: Outgoing,
   stored: boolean,
 ): Refusal | undefined {
   if (kind !== PLAIN && !peer!.service)
     return { code: 'ERR_IPCM_UNSUPPORTED', why: 'that peer is a client, not a service' };
+  if (needsEntity && !peer!.service?.entity)
+    return { code: 'ERR_IPCM_UNSUPPORTED', why: 'only an entity remembers an idempotencyKey' };
   // An instance that is being replaced cannot speak for its successor, which may have the method.
   const methods = session?.phase === 'open' ? session.methods : undefined;
   if (kind === CAST && typeof method === 'string' && methods && !methods.has(method)) {

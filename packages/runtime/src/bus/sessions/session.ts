@@ -18,6 +18,7 @@ export const SESSION_NOTICES = [
   'redirect',
   'dismissed',
   'blocker',
+  'recheck',
 ] as const;
 
 /** What the sessions of one endpoint share. */
@@ -30,6 +31,8 @@ export interface SessionContext {
 
 export interface SessionEvents {
   changed(): void;
+  /** Resolves once the replicas have been looked up anew. */
+  recheck(): Promise<void>;
   gone(session: Session, exit: Exit | undefined): void;
   /** The instance may well be there, but what was sent in this session may be lost. */
   abandoned(session: Session): void;
@@ -128,6 +131,10 @@ export class Session {
         return this.abandon();
       case 'redirect':
         return this.#events.redirected(this, notice.successor);
+      case 'recheck':
+        return void this.#events
+          .recheck()
+          .then(() => this.#tellAfterWork({ type: 'rechecked', session: this.id }));
       case 'blocker':
         return void (this.blocker = notice.blocker);
       case 'credit':

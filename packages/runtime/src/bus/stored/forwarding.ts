@@ -35,7 +35,13 @@ export async function forwardMail(
     if (!isWork(entry) || !outlivesReceiver(entry[0])) return stored.acknowledge();
     if (failure) return;
     const { key, from = sender.name, attempts = 0, ...rest } = originOf(entry) ?? {};
-    const origin: MailOrigin = { ...rest, key, from, attempts: attempts + stored.attempt - 1 };
+    const origin: MailOrigin = {
+      id: stored.id,
+      ...rest,
+      key,
+      from,
+      attempts: attempts + stored.attempt - 1,
+    };
     const delivery = new Delivery(entry[0], name, undefined, key);
     delivery.payload = payloadOf(entry);
     delivery.fields = `,${JSON.stringify(entry[5])},${JSON.stringify(origin)}`;

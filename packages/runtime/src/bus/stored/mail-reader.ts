@@ -19,6 +19,8 @@ const LAST_TRY_ALONE_MS = 1000;
 
 /** Goes with a stored entry. Until `acknowledge`, the store keeps the entry for the next holder. */
 export interface StoredMessage {
+  /** The same in every delivery. */
+  readonly id: string;
   readonly attempt: number;
   /** Set by whoever runs it. */
   hasBegun: boolean;
@@ -207,6 +209,7 @@ export class MailReader implements Reader {
   ): void {
     let isHeld = true;
     const message: StoredMessage = {
+      id: entryId(read, index),
       attempt,
       hasBegun: false,
       release: () => {

@@ -43,6 +43,11 @@ export interface MailOrigin {
   readonly attempts?: number;
   readonly meta?: Meta;
   readonly headers?: Headers;
+  readonly idempotencyKey?: string;
+  /** Of the stored message that this is a copy of. */
+  readonly id?: string;
+  /** In a dead letter that an entity keeps with its state: whom to ask for a retry. */
+  readonly keptBy?: { readonly name: string; readonly key: string };
 }
 
 /** `weight` is the payload's size in KiB. A `method` of null means `handle_request`. */
@@ -147,6 +152,9 @@ export const emitterOf = ({ owner, replica = 0, restarts }: ServiceFacts): Emitt
   restarts,
 });
 
+/** The method by which the host of an entity retries one of its dead letters. */
+export const RETRY_METHOD = '$retry';
+
 export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
 
 /** What the runtimes say to each other, outside the mailbox. */
@@ -163,6 +171,9 @@ export type Notice =
   | { type: 'done'; session: number; closed?: boolean }
   | { type: 'redirect'; session: number; successor: KnownPeer }
   | { type: 'dismissed'; session: number }
+  // Asks a sender to look at the replicas again, and to say so behind all that it has sent.
+  | { type: 'recheck'; session: number }
+  | { type: 'rechecked'; session: number }
   | { type: 'whoBlocks'; session: number }
   | { type: 'blocker'; session: number; blocker?: Blocker }
   // About one request.
@@ -206,9 +217,9 @@ export const originOf = (entry: Work): MailOrigin | undefined =>
   (outlivesReceiver(entry[0]) ? entry[6] : entry[8]) as MailOrigin | undefined;
 
 /** The field for the origin of new work, if there is anything to put in it. */
-export function originField(key?: string, meta?: Meta, headers?: Headers): string {
-  if (key === undefined && !meta && !headers) return '';
-  return `,${JSON.stringify({ key, meta, headers } satisfies MailOrigin)}`;
+export function originField(origin: MailOrigin): string {
+  const text = JSON.stringify(origin);
+  return text === '{}' ? '' : `,${text}`;
 }
 
 // Each join of two strings costs a call as much as a field does, so they are kept few.

@@ -1,0 +1,130 @@
+import { IpcmError } from '@ipcm/protocol-base';
+import { type Peer, withHidden } from '../calls/handle.ts';
+import type { ServiceContext } from '../service/context.ts';
+import type { RequestContext } from '../service/request.ts';
+import type { EntityContext, EntityTimers } from './entity.ts';
+import { restore, store, storedText } from './rows.ts';
+import type { Turn } from './task.ts';
+import type { Transaction } from './transaction.ts';
+
+const KEEPS_NOTHING =
+  'it may sleep or move at any time, so it can own nothing that runs. Call a service that does';
+
+const REFUSED: Record<string, string> = {
+  start: KEEPS_NOTHING,
+  supervise: KEEPS_NOTHING,
+  worker: KEEPS_NOTHING,
+  workers: KEEPS_NOTHING,
+  terminateWorkers: KEEPS_NOTHING,
+  pool: KEEPS_NOTHING,
+  spawn: KEEPS_NOTHING,
+  end: 'it shares its host with other keys. To delete this one, use ctx.remove()',
+  hooks: 'its hooks are on_start, on_timer and on_cleanup, which are plain methods',
+  signalsToGrab: 'a signal has no key',
+  client: 'a plain message would be no part of its transaction. Use ctx.peer(name).cast',
+};
+
+const unsupported = (message: string): IpcmError => new IpcmError('ERR_IPCM_UNSUPPORTED', message);
+
+/** What a context needs of its key. */
+export interface KeyTurns {
+  readonly key: string;
+  readonly hostContext: ServiceContext;
+  readonly hasTimerHook: boolean;
+  /** The turn that is running, if it is one of the instance with this context. */
+  turnOf(context: KeyContext): Turn | undefined;
+}
+
+/** `this.ctx` in an entity. What it is asked to do becomes part of the turn's transaction. */
+export class KeyContext implements EntityContext {
+  readonly #turns: KeyTurns;
+
+  constructor(turns: KeyTurns) {
+    this.#turns = turns;
+  }
+
+  get key(): string {
+    return this.#turns.key;
+  }
+
+  get name(): string {
+    return this.#turns.hostContext.name;
+  }
+
+  get pid(): number {
+    return process.pid;
+  }
+
+  get info(): string {
+    return this.#turns.hostContext.info;
+  }
+
+  get request(): RequestContext | undefined {
+    const turn = this.#turns.turnOf(this);
+    const request = turn?.task.request;
+    if (!request) return undefined;
+    return {
+      from: request.from,
+      id: request.id,
+      attempt: request.attempt + turn.transaction.attempt - 1,
+      meta: request.meta,
+      get signal() {
+        return request.signal;
+      },
+      defer() {
+        throw unsupported(
+          'An entity cannot defer: its turn is a transaction, and ends with its reply. To tell of later changes, use ctx.emit.',
+        );
+      },
+    };
+  }
+
+  get timers(): EntityTimers {
+    return {
+      set: (name, when, payload) => {
+        if (!this.#turns.hasTimerHook)
+          throw unsupported('To set a timer, define on_timer(name, payload).');
+        this.#transaction('ctx.timers.set').setTimer(name, when, payload);
+      },
+      clear: (name) => this.#transaction('ctx.timers.clear').putTimer(name, undefined),
+    };
+  }
+
+  remove(): void {
+    this.#transaction('ctx.remove').removes = true;
+  }
+
+  emit(name: string, value: unknown): void {
+    (this.#transaction('ctx.emit').events ??= []).push([name, restore(storedText(value, 'event'))]);
+  }
+
+  peer(name: string): Peer {
+    const { hostContext } = this.#turns;
+    return withHidden(hostContext.peer(name), {
+      sink: (method, args, origin) => {
+        const cast = { ...origin, to: name, method, args: store(args, 'args') };
+        (this.#transaction('A cast').casts ??= []).push(cast);
+      },
+    });
+  }
+
+  debug(...text: unknown[]): void {
+    this.#turns.hostContext.debug(...text);
+  }
+
+  #transaction(what: string): Transaction {
+    const turn = this.#turns.turnOf(this);
+    if (turn) return turn.transaction;
+    throw unsupported(
+      `${what} must be made within a turn of the entity: in a method or a hook, before that has finished.`,
+    );
+  }
+}
+
+for (const [member, why] of Object.entries(REFUSED)) {
+  Object.defineProperty(KeyContext.prototype, member, {
+    get(): never {
+      throw unsupported(`An entity has no ctx.${member}: ${why}.`);
+    },
+  });
+}

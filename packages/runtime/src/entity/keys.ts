@@ -1,0 +1,146 @@
+import type { StateConnection, StateRow } from '@ipcm/protocol-base';
+import { snapshot } from '../bus/wire/entries.ts';
+import { inCleanContext } from '../platform/async-context.ts';
+import { clock, pause, settlesWithin } from '../platform/clock.ts';
+import { deferred } from '../platform/deferred.ts';
+import type { ServiceContext } from '../service/context.ts';
+import type { ServiceHost } from '../service/host.ts';
+import type { Activation, KeyServices } from './activation.ts';
+import { ActiveKeys } from './active-keys.ts';
+import type { Group } from './committer.ts';
+import { DeadLetters } from './dead-letters.ts';
+import type { EntityClass } from './entity.ts';
+import { Reads } from './reads.ts';
+import { Records } from './records.ts';
+import { Relay } from './relay.ts';
+import { spellKey } from './rows.ts';
+import { type ShardEvents, Shards } from './shards.ts';
+import { TimerScheduler } from './timers.ts';
+import type { Transaction } from './transaction.ts';
+
+// What a key that hangs, a sender that is blocked and a suspect that is slow may each cost the others.
+const PATIENCE_MS = { key: 5000, sender: 2000, suspect: 1000 };
+
+/** All the keys of one host, and the parts that they share. */
+export class Keys implements KeyServices, ShardEvents {
+  readonly Class: EntityClass;
+  readonly context: ServiceContext;
+  readonly reads: Reads;
+  readonly shards: Shards;
+  readonly records: Records;
+  readonly active: ActiveKeys;
+  readonly relay: Relay;
+  readonly newArguments: () => unknown[];
+  readonly #host: ServiceHost;
+  readonly #store: StateConnection;
+  readonly #timers: TimerScheduler;
+  readonly #deadLetters: DeadLetters;
+  #lastSuspect: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    Class: EntityClass,
+    newArguments: () => unknown[],
+    host: ServiceHost,
+    context: ServiceContext,
+    store: StateConnection,
+  ) {
+    const { endpoint } = host;
+    const { settings } = host.plan;
+    this.Class = Class;
+    this.newArguments = newArguments;
+    this.context = context;
+    this.#host = host;
+    this.#store = store;
+    this.reads = new Reads(store);
+    this.shards = new Shards(store, endpoint, this);
+    this.records = new Records(this.reads, this.shards, settings.entity.idempotencyWindow);
+    this.active = new ActiveKeys(this, settings.entity);
+    this.#timers = new TimerScheduler(endpoint.name, this.reads, this.shards, this.active);
+    this.#deadLetters = new DeadLetters(endpoint, this.reads);
+    this.relay = new Relay(context, this.reads, this.shards, this.#deadLetters);
+  }
+
+  load(key: string): Promise<StateRow[]> {
+    return this.reads.load(spellKey(key));
+  }
+
+  copy(result: unknown): unknown {
+    const { codec } = this.#host.endpoint.bus;
+    const copy = snapshot(codec.encode(result, 'result'));
+    return typeof copy === 'string'
+      ? JSON.parse(copy)
+      : codec.decode(JSON.parse(copy.text), copy.blobs);
+  }
+
+  checkCasts(): void {
+    this.relay.checkRoom();
+  }
+
+  publish(key: string, group: Group, transaction: Transaction, firstTimer: number): void {
+    const { casts, events, deadLetter, record, spent } = transaction;
+    if (record) group.write(record);
+    if (spent) group.delete(spent);
+    if (deadLetter) this.#deadLetters.stage(key, group, deadLetter);
+    for (const cast of casts ?? []) this.relay.stage(key, group, cast);
+    for (const [name, value] of events ?? [])
+      group.effects.push(() => this.#host.subscribers.emit(name, value, key));
+    if (firstTimer < Infinity) group.effects.push(() => this.#timers.wakeBy(firstTimer));
+  }
+
+  async runAlone(): Promise<() => void> {
+    const [before, done] = [this.#lastSuspect, deferred()];
+    this.#lastSuspect = before.then(() => Promise.race([done.promise, pause(PATIENCE_MS.suspect)]));
+    await before;
+    return done.resolve;
+  }
+
+  rested(activation: Activation): void {
+    this.active.rested(activation);
+  }
+
+  async acquiring(shards: number[]): Promise<() => void> {
+    const resumeCasts = await this.relay.recover(shards);
+    return () =>
+      inCleanContext(() => {
+        resumeCasts();
+        this.#timers.shardsAcquired();
+        this.records.pruneBy(0);
+        void this.#deadLetters.copyAllToBus(shards);
+      });
+  }
+
+  async leaving(): Promise<(shard: number) => Promise<void>> {
+    const { life, work } = this.#host;
+    const { sessions } = work!.dispatcher;
+    const isCleaning = life.phase === 'cleaning';
+    if (!isCleaning) await sessions.recheck(clock.now() + PATIENCE_MS.sender);
+    let awake: Map<number, Activation[]> | undefined;
+    const reason = life.ending?.reason ?? 'stopped';
+    const timeLeft = (life.ending?.deadline ?? Infinity) - clock.now();
+    const patience = isCleaning ? Math.min(PATIENCE_MS.key, timeLeft / 2) : PATIENCE_MS.key;
+    return async (shard) => {
+      const activations =
+        (awake ??= this.active.inShards()).get(shard)?.filter(({ isAwake }) => isAwake) ?? [];
+      const asleep = Promise.all(activations.map((each) => this.active.sleep(each, reason)));
+      if (activations.length > 0 && !(await settlesWithin(asleep, patience)))
+        for (const activation of activations) if (activation.isAwake) activation.reset();
+      // The next owner sends the rest, and after a stop that may be a long time.
+      if (isCleaning && life.ending!.successor === 'none')
+        await this.relay.flushed(shard, clock.now() + Math.min(1000, timeLeft / 4));
+      this.relay.drop(shard);
+    };
+  }
+
+  lost(): void {
+    this.relay.drop();
+    this.active.reset();
+  }
+
+  async close(): Promise<void> {
+    this.#timers.close();
+    this.records.close();
+    this.reads.close();
+    await this.shards.close().catch(() => {});
+    await this.#store.close().catch(() => {});
+  }
+}

@@ -1,0 +1,34 @@
+import type { IncomingRequest } from '../service/request.ts';
+import type { EntityInstance } from './entity.ts';
+import type { Transaction } from './transaction.ts';
+
+/** What is to be done in one turn of one key. */
+export interface Task {
+  /** The method or hook. */
+  readonly name: string;
+  /** Unset for a timer, and for the hooks. */
+  readonly request?: IncomingRequest;
+  /** The name of the record that says that it is done. With one, it has its effect once. */
+  readonly once?: string;
+  /** Set if that record only counts its tries, because the turn itself removes what it came from. */
+  readonly forgetsOnce?: boolean;
+  /** Whether its result is wanted, which must then be one that can travel. */
+  readonly answers?: boolean;
+  /** It may have been running when a host died, so each try is stored before it begins. */
+  readonly isSuspect?: boolean;
+  /** Is asked just before the turn. If it throws, the turn does not happen. */
+  check?(): void;
+  run(instance: EntityInstance, transaction: Transaction): unknown;
+  /** The pause before another try after it has thrown, if it gets one. The key waits meanwhile. */
+  retryAfter?(error: unknown, attempt: number): number | undefined;
+  /** Records what becomes of it once it has failed. Without this, its caller gets the error. */
+  giveUp?(transaction: Transaction, error: unknown, attempts: number, killedHost: boolean): void;
+  /** Does it by way of the host that has the key. */
+  forward?(): unknown;
+}
+
+/** A task while it runs. */
+export interface Turn {
+  readonly task: Task;
+  readonly transaction: Transaction;
+}

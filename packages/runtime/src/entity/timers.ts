@@ -1,0 +1,148 @@
+import type { StateRow } from '@ipcm/protocol-base';
+import { clock, settlesWithin, type Timer } from '../platform/clock.ts';
+import { coalesced } from '../platform/deferred.ts';
+import { log, printable, summaryOf } from '../platform/report.ts';
+import type { ActiveKeys } from './active-keys.ts';
+import type { Reads } from './reads.ts';
+import { idOf, readKey, restore, store, type TimerValue } from './rows.ts';
+import type { Shards } from './shards.ts';
+import type { Task } from './task.ts';
+
+const PAGE = 256;
+// How long a page's slow timers hold up the next page.
+const PAGE_PATIENCE_MS = 250;
+// The wall clock can be set, and a long wait would not notice.
+const LONGEST_WAIT_MS = 60_000;
+const RETRY = { attempts: 5, firstMs: 250 };
+
+/** Fires the timers of a host's shards. It knows only when the next is due: the store has the rest. */
+export class TimerScheduler {
+  readonly #service: string;
+  readonly #reads: Reads;
+  readonly #shards: Shards;
+  readonly #keys: ActiveKeys;
+  readonly #firing = new Set<string>();
+  #timer: Timer | undefined;
+  #wakeAt = Infinity;
+  /** A timer that was due by the time that its shard came here may be what killed the last host. */
+  #suspects = { dueBy: 0, left: 0 };
+
+  constructor(service: string, reads: Reads, shards: Shards, keys: ActiveKeys) {
+    this.#service = service;
+    this.#reads = reads;
+    this.#shards = shards;
+    this.#keys = keys;
+  }
+
+  shardsAcquired(): void {
+    this.#suspects = { dueBy: Date.now(), left: PAGE };
+    void this.#scan();
+  }
+
+  wakeBy(due: number): void {
+    if (due >= this.#wakeAt) return;
+    clock.cancel(this.#timer);
+    this.#wakeAt = due;
+    this.#timer = clock.after(Math.min(Math.max(due - Date.now(), 0), LONGEST_WAIT_MS), this.#scan);
+  }
+
+  close(): void {
+    clock.cancel(this.#timer);
+    this.#wakeAt = -Infinity;
+  }
+
+  readonly #scan = coalesced(async () => {
+    if (this.#wakeAt === -Infinity) return;
+    this.#wakeAt = Infinity;
+    try {
+      for (let after: StateRow | undefined, limit = 16; ; limit = PAGE) {
+        const shards = this.#shards.held;
+        if (shards.length === 0 || this.#wakeAt === -Infinity) return;
+        const rows = await this.#reads.list({ kind: 'timer', shards, after, limit });
+        const now = Date.now();
+        const fired = Promise.all(
+          rows.filter(({ due }) => due <= now).map((row) => this.#fire(row)),
+        );
+        const next = rows.find(({ due }) => due > now);
+        if (next) return this.wakeBy(next.due);
+        if (rows.length < limit) return;
+        await settlesWithin(fired, PAGE_PATIENCE_MS);
+        after = rows.at(-1);
+      }
+    } catch (error) {
+      log(`Could not read the timers of ${printable(this.#service)}:`, error);
+      this.wakeBy(Date.now() + 1000);
+    }
+  });
+
+  async #fire(row: StateRow): Promise<void> {
+    const id = `${idOf(row)}\0${row.due}`;
+    if (this.#firing.has(id) || !this.#shards.holds(row.shard)) return;
+    this.#firing.add(id);
+    const key = readKey(row.key);
+    const { name }: TimerValue = JSON.parse(row.value);
+    const isSuspect = row.due <= this.#suspects.dueBy && this.#suspects.left-- > 0;
+    const activation = this.#keys.use(key);
+    // It may have fired, been cleared or been set again since the row was read.
+    const timerNow = () => {
+      const timer = activation.state?.timer(name);
+      return timer?.due === row.due ? timer : undefined;
+    };
+    const following = (value: TimerValue, due: number) => {
+      if (!value.every) return undefined;
+      const ticks = Math.floor((Date.now() - due) / value.every) + 1;
+      return {
+        due: Math.ceil(due + ticks * value.every),
+        value: { ...value, failures: undefined },
+      };
+    };
+    const task: Task = {
+      name: 'on_timer',
+      isSuspect,
+      once: isSuspect ? `timer ${row.due} ${name}` : undefined,
+      forgetsOnce: true,
+      run(instance, transaction) {
+        const timer = timerNow();
+        if (!timer) return undefined;
+        transaction.putTimer(name, following(timer.value, timer.due));
+        return instance.on_timer!(name, restore(timer.value.payload));
+      },
+      giveUp: (transaction, error, tries, killedHost) => {
+        const timer = timerNow();
+        if (!timer) return;
+        const { value, due } = timer;
+        const failures = (value.failures ?? 0) + tries;
+        log(
+          `The timer ${printable(name)} of ${printable(this.#service)} ${printable(key)} failed:`,
+          error,
+        );
+        if (failures < RETRY.attempts && !killedHost) {
+          const retryAt = Date.now() + RETRY.firstMs * 2 ** (failures - 1);
+          return transaction.putTimer(name, { due: retryAt, value: { ...value, failures } });
+        }
+        transaction.putTimer(name, following(value, due));
+        const args =
+          'json' in value.payload
+            ? { json: [name, value.payload.json] }
+            : store([name, restore(value.payload)], 'payload');
+        const [to, from] = [this.#service, this.#service];
+        transaction.deadLetter = {
+          to,
+          from,
+          key,
+          method: 'on_timer',
+          args,
+          attempts: failures,
+          error: summaryOf(error),
+        };
+      },
+    };
+    try {
+      await activation.submit(task);
+    } catch {
+      // The store refused the turn, or the shard has moved. The timer is still stored.
+      this.wakeBy(Date.now() + RETRY.firstMs);
+    }
+    this.#firing.delete(id);
+  }
+}
