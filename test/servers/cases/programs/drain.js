@@ -1,11 +1,11 @@
 // Fills a store, and prints what a service that starts on it handles.
-import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { attach, isMain, Service, spawnBus, start } from '@ipcm/runtime';
 import { startServer } from '../../server.js';
+import { onSmallDisk } from '../../small-disk.js';
 import { until } from '../test-bus.js';
 
 const MAX_CASTS = 5000;
@@ -20,38 +20,6 @@ export class Sink extends Service {
     events.emit('handled');
   }
 }
-
-function smallDisk(path, size) {
-  mkdirSync(path, { recursive: true });
-  execFileSync('mount', ['-t', 'tmpfs', '-o', `size=${size},mode=0777`, 'small', path]);
-  process.prependListener('exit', () => execFileSync('umount', ['--lazy', path]));
-  return path;
-}
-
-/** Each gives a route whose mail lies on a disk of that size. */
-const onSmallDisk = {
-  sqlite: (size, folder) => ({ route: join(smallDisk(folder, size), 'bus.db') }),
-  'message-files': (size, folder) => ({ route: smallDisk(folder, size) }),
-
-  async postgres(size) {
-    const { default: pg } = await import('pg');
-    const server = await startServer('postgres');
-    const disk = smallDisk(join(server.folder, 'small'), size);
-    execFileSync('chown', ['--reference', server.folder, disk]);
-    const admin = new pg.Client(server.url);
-    await admin.connect();
-    await admin.query(`CREATE TABLESPACE small LOCATION '${disk}'`);
-    await admin.query('ALTER DATABASE postgres SET default_tablespace = small');
-    await admin.end();
-    return { route: server.url };
-  },
-
-  async mysql(size) {
-    const server = await startServer('mysql');
-    smallDisk(join(server.folder, 'data', 'small'), size);
-    return { route: server.url.replace(/ipcm$/, 'small') };
-  },
-};
 
 if (isMain(import.meta.url)) {
   // So that the server ends with us.
