@@ -19,7 +19,9 @@ async function expectUnreachable(promise) {
 /** The testkit's suite, and what a state store on a server must bear besides. */
 export function describeStateOnServer({ default: protocol, stateStore }, adminFor, more) {
   const title = `state on ${protocol.name}`;
-  describeWithServer(title, protocol.name, { password: PASSWORD }, (server) => {
+  // With any less, Redis may confirm a write that it has not yet handed to the system.
+  const args = protocol.name === 'redis' ? ['--appendfsync', 'always'] : [];
+  describeWithServer(title, protocol.name, { password: PASSWORD, args }, (server) => {
     const later = useCleanup();
     const route = () => server.url;
     const open = useService(stateStore, route, later);

@@ -17,6 +17,8 @@ import { layout, sql } from './statements.ts';
 const FOREIGN_KEY_VIOLATION = '23503';
 const DEADLOCK = '40P01';
 const LOCK_TIMEOUT = '55P03';
+// Few shards have this many rows on a page beyond twice their even share.
+const SAMPLE_MARGIN = 3;
 
 /** One service's rows. Each statement is a transaction, so no lock waits for a round trip. */
 export class PostgresState implements StateSession {
@@ -93,7 +95,7 @@ export class PostgresState implements StateSession {
 
   list({ kind, shards, after, limit }: RowQuery): Promise<StateRow[]> {
     const { due = 0, key = '', name = '' } = after ?? {};
-    const sample = Math.min(limit, Math.ceil((2 * limit) / shards.length));
+    const sample = Math.min(limit, Math.ceil((2 * limit) / shards.length) + SAMPLE_MARGIN);
     return this.#rows(sql.list, kind, [...new Set(shards)], due, key, name, limit, sample);
   }
 

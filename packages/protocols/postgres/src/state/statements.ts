@@ -61,15 +61,15 @@ export const sql = {
     SELECT ${STATE} WHERE id.kind = 'state' AND service = $1 AND key = id.key UNION ALL
     SELECT ${ROW} FROM ipcm_state_rows
     WHERE service = $1 AND kind = id.kind AND key = id.key AND name = id.name OFFSET 0) found`,
-  // The first $8 rows of each shard show how late the page can end, and no shard is read past that.
-  list: `WITH bound AS MATERIALIZED (
-      (SELECT sample.* FROM unnest($3::smallint[]) wanted,
-        LATERAL (SELECT due, key, name ${IN_SHARD} ${ORDER} LIMIT $8) sample
-        ${ORDER} OFFSET $7 - 1 LIMIT 1)
-      UNION ALL SELECT ${Number.MAX_SAFE_INTEGER + 1}, '', '' ${ORDER} LIMIT 1)
-    SELECT found.* FROM bound, unnest($3::smallint[]) wanted, LATERAL (
-      SELECT ${ROW} ${IN_SHARD} AND due <= bound.due
-      AND (due, key, name) <= (bound.due, bound.key, bound.name) ${ORDER} LIMIT $7) found
+  // A first page is made of $8 rows of each shard. Only a shard that has all of those on it can have more.
+  list: `SELECT found.* FROM (
+      SELECT wanted, count(*) AS share FROM (
+        SELECT wanted FROM unnest($3::smallint[]) wanted,
+          LATERAL (SELECT due, key, name ${IN_SHARD} ${ORDER} LIMIT $8) sample
+        ${ORDER} LIMIT $7) page
+      GROUP BY wanted) shares,
+    LATERAL (SELECT ${ROW} ${IN_SHARD}
+      ${ORDER} LIMIT CASE WHEN share < $8 THEN share ELSE $7 END) found
     ${ORDER} LIMIT $7`,
   keys: 'SELECT key FROM ipcm_state WHERE service = $1 AND key >= $2 ORDER BY key LIMIT $3',
 };
