@@ -20,8 +20,9 @@ export type { Stats } from './bus/statistics.ts';
 export { attach, type AttachOptions } from './calls/attach.ts';
 export type { HandleEvents } from './calls/handle-state.ts';
 export type { EntityHandle, Handle, Peer } from './calls/handle.ts';
+export { callback } from './calls/references/callback.ts';
 export type { RequestResponse } from './calls/responses.ts';
-export type { CallSettings, Subscription, UnknownService } from './calls/types.ts';
+export type { Callback, CallSettings, Subscription, UnknownService } from './calls/types.ts';
 
 export { type ClassOptions, registerClass } from './codec/classes.ts';
 export { PublicError } from './codec/public-error.ts';

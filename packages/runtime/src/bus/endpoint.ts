@@ -1,5 +1,6 @@
 import type { Link } from '@ipcm/protocol-base';
 import { checkDepth } from '../codec/limits.ts';
+import type { Importer } from '../codec/references.ts';
 import { settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import { hostId, uniqueId } from '../platform/identity.ts';
@@ -154,8 +155,8 @@ export class Endpoint {
     return ++this.#lastId;
   }
 
-  decode([, payload, blobs]: Work | Answer): unknown {
-    return blobs === 0 ? checkDepth(payload) : this.bus.codec.decode(payload, blobs);
+  decode([, payload, blobs]: Work | Answer, importer?: Importer): unknown {
+    return blobs === 0 ? checkDepth(payload) : this.bus.codec.decode(payload, blobs, importer);
   }
 
   /** Resolves once the bus has taken all that was sent, or the time is up. */

@@ -14,7 +14,12 @@ export async function callAll(target: Target, method: Method, args: unknown[]): 
     (error) => (failure = error),
   );
   if (!model.encode(args)) throw failure;
-  const payload = snapshot(model.payload);
+  const { meta, exports, hasReferences } = model;
+  if (exports?.hasStreams) {
+    const why = 'a stream can be read only once, so it cannot go to every replica';
+    throw model.errorOf({ code: 'ERR_IPCM_UNSERIALIZABLE', why });
+  }
+  const shared = { payload: snapshot(model.payload), meta, exports, hasReferences };
   const place = target.route.keepPlace();
   // Other programs add to an open group, and the news of that takes a moment.
   if (!members.expected || members.list.some(({ peer }) => peer?.service?.group === 'open'))
@@ -23,11 +28,8 @@ export async function callAll(target: Target, method: Method, args: unknown[]): 
   // With nobody there, a plain call says why.
   const results = (slots.length > 0 ? slots : [undefined]).map(
     (pin) =>
-      new Promise((resolve, reject) =>
-        Object.assign(new Call({ ...target, pin }, method, resolve, reject), {
-          payload,
-          meta: model.meta,
-        }).send(place),
+      new Promise((resolve) =>
+        Object.assign(new Call({ ...target, pin }, method, resolve), shared).send(place),
       ),
   );
   place.release();

@@ -12,6 +12,7 @@ import { printable } from '../platform/report.ts';
 import { HandleState } from './handle-state.ts';
 import { Handle, type Peer } from './handle.ts';
 import { RemoteLifecycle } from './remote-lifecycle.ts';
+import { Requests } from './requests.ts';
 import type { UnknownService } from './types.ts';
 
 export const DEFAULT_TIMEOUT_MS = 30_000;
@@ -47,6 +48,7 @@ async function open<T>(bus: BusOrInfo, name: string, options?: AttachOptions): P
   const lease = await leaseEndpoint(context);
   const route = lease.value.routes.open(name);
   const state = new HandleState(lease.value, route);
+  receivePeersAt(lease.value);
   await state.ready(startTimeout);
   const life = new RemoteLifecycle(state, async () => {
     await holding(state.until(() => route.isClear, timeout || Infinity));
@@ -67,15 +69,40 @@ export function peerOf<T>(
   endpoint: Endpoint,
   name: string,
   timeout: number,
-  onClose: () => void,
+  onClose: () => unknown,
 ): Peer<T> {
   const route = endpoint.routes.to(name);
   const state = new HandleState(endpoint, route);
   route.users++;
   const life = new RemoteLifecycle(state, async () => {
     route.users--;
-    onClose();
+    await onClose();
   });
   // The service keeps its program alive, or was told not to.
   return new Handle<T>(state, life, timeout).unref();
+}
+
+/** Lets the handles of a program take handles as results. A service has its `ctx.peer` for that. */
+export function receivePeersAt(endpoint: Endpoint): void {
+  const byName = new Map<string, Peer>();
+  Requests.of(endpoint).peerNamed ??= (name) => receivedPeer(endpoint, byName, name);
+}
+
+/**
+ * The Peer for a handle that has arrived outside any service: one for each name, however often it
+ * arrives. Like an attached handle, it outlives the handle through which it came.
+ */
+function receivedPeer(endpoint: Endpoint, byName: Map<string, Peer>, name: string): Peer {
+  const known = byName.get(name);
+  if (known) return known;
+  const lease = leaseEndpoint(endpoint.bus).catch(() => undefined);
+  const peer: Peer = peerOf(endpoint, name, DEFAULT_TIMEOUT_MS, async () => {
+    byName.delete(name);
+    for (const leave of memberships) leave();
+    await (await lease)?.release();
+  });
+  const user = { stop: () => peer.close() };
+  const memberships = [endpoint.bus.enrol(user), endWithProgram(user)];
+  byName.set(name, peer);
+  return peer.ref();
 }

@@ -13,12 +13,15 @@ import type { Outgoing } from '../bus/sessions/outgoing.ts';
 import type { Route } from '../bus/sessions/route.ts';
 import type { Session } from '../bus/sessions/session.ts';
 import type { Encoded } from '../codec/codec.ts';
+import type { Exporter, Reference } from '../codec/references.ts';
 import { clock } from '../platform/clock.ts';
 import { diagnostics, type Headers, headersOf, type Trace } from '../platform/diagnostics.ts';
 import { hold, release } from '../platform/keep-alive.ts';
 import { printable } from '../platform/report.ts';
 import { unwatchSignal, watchSignal } from './abort-signals.ts';
+import { rejectWithCaller } from './caller-stack.ts';
 import { metaToSend } from './meta.ts';
+import { Exports } from './references/exports.ts';
 import type { Requests } from './requests.ts';
 
 // A call from a handler that has had no answer for this long may be part of a cycle.
@@ -52,7 +55,7 @@ export const methodOf = (name: string | null): Method => ({
 });
 
 /** One request, from the moment it is made until it has settled, which it does once. */
-export class Call implements Outgoing {
+export class Call implements Outgoing, Exporter {
   kind: WorkKind = CALL;
   readonly id: number;
   readonly method: string | null;
@@ -61,6 +64,10 @@ export class Call implements Outgoing {
   readonly target: Target;
   payload: Encoded = '';
   meta: Meta | undefined = undefined;
+  exports: Exports | undefined = undefined;
+  hasReferences = false;
+  /** Who made the error that it has failed with. An abort's reason is the caller's, and stays as it is. */
+  failedBy: 'caller' | 'runtime' | 'service' = 'caller';
   settled = false;
   session: Session | undefined = undefined;
   /** When it next needs looking at: for a probe, or at its deadline. */
@@ -76,16 +83,17 @@ export class Call implements Outgoing {
   #probes = 0;
   #trace: Trace<{ headers: Headers }> | undefined = undefined;
   readonly #resolve: (value: unknown) => void;
-  readonly #reject: (error: unknown) => void;
+  readonly #reject: ((error: unknown) => void) | undefined;
 
   /** For a stream. */
   declare item?: (value: unknown) => void;
 
+  /** Without `reject`, `resolve` is that of a promise, and is given a rejection too. */
   constructor(
     target: Target,
     method: Method,
     resolve: (value: unknown) => void,
-    reject: (error: unknown) => void,
+    reject?: (error: unknown) => void,
   ) {
     this.id = target.requests.endpoint.nextId();
     this.method = method.name;
@@ -116,13 +124,21 @@ export class Call implements Outgoing {
       this.payload = this.target.requests.endpoint.bus.codec.encode(
         value,
         this.method === null ? 'content' : 'args',
+        this,
       );
+      this.exports?.open();
       return true;
     } catch (error) {
       this.settled = true;
-      this.#reject(this.errorOf(failureOf(error)));
+      this.#report(this.errorOf(failureOf(error)));
       return false;
     }
+  }
+
+  export(value: object, type: Reference['type']): Reference {
+    this.hasReferences = true;
+    if (type === 'handle') return this.target.requests.exportHandles.export(value, type);
+    return (this.exports ??= new Exports()).add(value, type);
   }
 
   send(via: Pick<Route, 'send'> = this.target.route): void {
@@ -145,7 +161,7 @@ export class Call implements Outgoing {
         headers: origin?.headers ?? headersOf(this.#trace),
       });
     else if (origin) this.fields += this.target.originField;
-    if (signal?.aborted) return this.fail(signal.reason);
+    if (signal?.aborted) return this.fail(signal.reason, 'caller');
     if (signal) watchSignal(signal, this);
     this.startWaiting();
     via.send(this);
@@ -226,11 +242,11 @@ export class Call implements Outgoing {
   }
 
   abort(reason: unknown): void {
-    this.cancel(reason);
+    this.cancel(reason, false, 'caller');
   }
 
   /** Fails the call, and tells the service that nobody waits for it. */
-  cancel(error: unknown, timedOut = false): void {
+  cancel(error: unknown, timedOut = false, by?: Call['failedBy']): void {
     const { session, id } = this;
     if (session && !this.settled)
       this.target.requests.endpoint.outboxes.notify(session.peer, {
@@ -239,7 +255,7 @@ export class Call implements Outgoing {
         id,
         timedOut,
       });
-    this.fail(error);
+    this.fail(error, by);
   }
 
   refuse(refusal: Refusal): void {
@@ -263,8 +279,21 @@ export class Call implements Outgoing {
     if (this.#settle(true, undefined)) this.#resolve(value);
   }
 
-  fail(error: unknown): void {
-    if (this.#settle(false, error)) this.#reject(error);
+  fail(error: unknown, by: Call['failedBy'] = 'runtime'): void {
+    if (!this.#settle(false, error)) return;
+    this.failedBy = by;
+    this.#report(error);
+  }
+
+  /** To resolve the caller's promise with, so that the error's stack shows the caller. */
+  rejection(error: unknown): Promise<never> {
+    if (this.failedBy === 'caller') return Promise.reject(error);
+    return rejectWithCaller(error, this.failedBy === 'service' ? this.label : undefined);
+  }
+
+  #report(error: unknown): void {
+    if (this.#reject) this.#reject(error);
+    else this.#resolve(this.rejection(error));
   }
 
   #settle(ok: boolean, error: unknown): boolean {
@@ -277,6 +306,7 @@ export class Call implements Outgoing {
     this.withdraw?.();
     this.returnCredit();
     if (signal) unwatchSignal(signal, this);
+    this.exports?.close();
     this.#trace?.end(ok, error);
     return true;
   }
@@ -290,8 +320,8 @@ function describeBlocker({ name, isStream, elapsed }: Blocker): string {
 }
 
 export function call(target: Target, method: Method, value: unknown): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const request = new Call(target, method, resolve, reject);
+  return new Promise((resolve) => {
+    const request = new Call(target, method, resolve);
     if (request.encode(value)) request.send();
   });
 }

@@ -6,6 +6,7 @@ import { diagnostics, headersOf } from '../platform/diagnostics.ts';
 import { unwatchSignal, watchSignal } from './abort-signals.ts';
 import type { Method, Target } from './call.ts';
 import { metaToSend } from './meta.ts';
+import { handleExporter, NOT_IN_CASTS } from './references/handles.ts';
 
 /** `timeout` limits the wait for room in the mailbox. That wait is the point of a cast, so it is opt-in. */
 export function deliver(target: Target, delivery: Delivery, timeout: number): Promise<void> {
@@ -76,7 +77,12 @@ export function castOf(
   const delivery = new Delivery(CAST, route.members.name, method.name!, pin);
   delivery.fields = method.json;
   try {
-    delivery.payload = requests.endpoint.bus.codec.encode(args, 'args');
+    delivery.payload = requests.endpoint.bus.codec.encode(args, 'args', {
+      export(value, type) {
+        delivery.hasReferences = true;
+        return handleExporter(requests.endpoint.bus.info, NOT_IN_CASTS).export(value, type);
+      },
+    });
   } catch (error) {
     delivery.refuse(failureOf(error));
   }

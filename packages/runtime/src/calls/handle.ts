@@ -2,6 +2,7 @@ import { type Inspection, inspectPeers } from '../bus/control/inspection.ts';
 import { buildMessage, deliveryOf, type Message } from '../bus/api/message.ts';
 import { nameRule } from '../bus/names/addresses.ts';
 import { type MailOrigin, type Meta, originField } from '../bus/wire/entries.ts';
+import { handleBrand } from '../codec/references.ts';
 import { limitOf } from '../platform/clock.ts';
 import { Listenable } from '../platform/emitter.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -321,6 +322,8 @@ for (const key of ['nodejs.util.inspect.custom', 'chai/inspect']) {
     },
   });
 }
+
+Object.defineProperty(Handle.prototype, handleBrand, { value: true });
 
 /** A Handle as a service holds it, over that service's own connection. */
 export type Peer<T = UnknownService> = Handle<T>;

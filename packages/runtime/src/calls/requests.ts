@@ -3,9 +3,11 @@ import { type Answer, FAILURE, ITEM } from '../bus/wire/entries.ts';
 import type { Contact } from '../bus/names/peer-record.ts';
 import { failureOf } from '../bus/refusal.ts';
 import type { Session } from '../bus/sessions/session.ts';
+import type { Exporter, Importer } from '../codec/references.ts';
 import { afterPoll, clock, pause, type Timer } from '../platform/clock.ts';
 import { CallTable } from './call-table.ts';
 import type { Call } from './call.ts';
+import { handleExporter, ONLY_ARGUMENTS } from './references/handles.ts';
 
 const BLOCKED_MS = 20;
 const CATCH_UP_MS = 500;
@@ -20,15 +22,25 @@ export class Requests {
   readonly listeners = new Map<number, (answer: Answer, sender: Contact) => void>();
   /** In a service: the handler that is making a call, and what to do if that call is slow. */
   waits: { current(): object | undefined; probe(call: Call): void } | undefined;
+  readonly exportHandles: Exporter;
+  /** Gives the Peer for a handle that has arrived. */
+  peerNamed: ((name: string) => unknown) | undefined;
+  readonly importHandles: Importer = (reference) =>
+    reference.type === 'handle' && this.peerNamed?.(reference.name);
   #timer: Timer | undefined;
   #timerDue = Infinity;
 
   private constructor(endpoint: Endpoint) {
     this.endpoint = endpoint;
+    this.exportHandles = handleExporter(endpoint.bus.info, ONLY_ARGUMENTS);
     endpoint.receiver.handle({
       answer: (answer, sender) => this.#answer(answer, sender),
       refused: ({ id, code, why }) => this.open.get(id)?.refuse({ code, why }),
       freed: ({ id }) => this.open.get(id)?.returnCredit(),
+      readUpload: (notice, sender) => {
+        const call = this.open.get(notice.id);
+        call?.exports?.read(call, notice, sender);
+      },
       cycle: ({ id, cycle }) => this.open.get(id)?.noteCycle(cycle),
     });
     endpoint.routes.onSessionEnd.add((session, refusal) => {
@@ -40,6 +52,10 @@ export class Requests {
   static of(endpoint: Endpoint): Requests {
     if (!instances.has(endpoint)) instances.set(endpoint, new Requests(endpoint));
     return instances.get(endpoint)!;
+  }
+
+  decode(answer: Answer): unknown {
+    return this.endpoint.decode(answer, this.importHandles);
   }
 
   /** Makes sure that the calls are looked at no later than `due`. */
@@ -87,11 +103,12 @@ export class Requests {
     const { endpoint } = this;
     try {
       if (answer[0] === FAILURE)
-        call.fail(endpoint.bus.codec.decodeThrown(answer[1], answer[2] || []));
+        call.fail(endpoint.bus.codec.decodeThrown(answer[1], answer[2] || []), 'service');
+      else if (answer.length > 4) call.exports?.invoke(call, answer, sender);
       else if (answer[0] === ITEM) {
         call.returnCredit();
-        call.item?.(endpoint.decode(answer));
-      } else call.succeed(endpoint.decode(answer));
+        call.item?.(this.decode(answer));
+      } else call.succeed(this.decode(answer));
     } catch (error) {
       call.cancel(call.errorOf(failureOf(error)));
     }

@@ -9,7 +9,7 @@ type Step = IteratorResult<unknown>;
 export class RemoteStream implements AsyncIterableIterator<unknown> {
   readonly #call: Call;
   readonly #items = new Queue<unknown>();
-  readonly #readers = new Queue<{ resolve(step: Step): void; reject(error: unknown): void }>();
+  readonly #readers = new Queue<{ resolve(step: Step | Promise<never>): void }>();
   #phase: 'new' | 'waiting' | 'idle' | 'ended' = 'new';
   #ending: { value: unknown } | { error: unknown } = { value: undefined };
   #read = 0;
@@ -35,8 +35,8 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
   }
 
   next(): Promise<Step> {
-    return new Promise((resolve, reject) => {
-      this.#readers.push({ resolve, reject });
+    return new Promise((resolve) => {
+      this.#readers.push({ resolve });
       if (this.#phase !== 'new') return this.#serve();
       this.#phase = 'waiting';
       this.#call.send();
@@ -48,6 +48,7 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
     this.#items.drain();
     const readers = this.#readers.drain();
     if (this.#phase !== 'new') this.#call.cancel(undefined);
+    else if (!this.#call.settled) this.#call.exports?.close();
     this.#end({ value: undefined });
     for (const reader of readers) reader.resolve({ done: true, value: undefined });
     return { done: true, value };
@@ -72,7 +73,7 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
       for (const reader of this.#readers.drain()) {
         const ending = this.#ending;
         this.#ending = { value: undefined };
-        if ('error' in ending) reader.reject(ending.error);
+        if ('error' in ending) reader.resolve(this.#call.rejection(ending.error));
         else reader.resolve({ done: true, value: ending.value });
       }
     } else if (this.#readers.size > 0) this.#wait();

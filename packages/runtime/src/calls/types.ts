@@ -1,5 +1,5 @@
-type Method = (...args: never[]) => unknown;
-type ArgumentsOf<F> = F extends (...args: infer Args) => unknown ? Args : never;
+// With `void`, TypeScript does not look at the result, which it may be in the middle of inferring.
+type Method = (...args: never[]) => void;
 type ResultOf<F> = F extends (...args: never[]) => infer Result ? Awaited<Result> : never;
 type ItemOf<Result> =
   Result extends AsyncIterable<infer Item>
@@ -48,21 +48,60 @@ type Streams<F> = 0 extends 1 & ResultOf<F>
       ? true
       : false;
 
+/** A function that can be an argument of a call. `callback` makes one. */
+export type Callback<Args extends unknown[] = never[], Result = unknown> = ((
+  ...args: Args
+) => Promise<Result>) &
+  WrappedInCallback;
+
+interface WrappedInCallback {
+  readonly 'wrap the function in callback()': true;
+}
+
+// Asked by inference, since a plain `extends` stays open for a type parameter, which then takes nothing.
+type IsFunction<Value> = { value: Value } extends {
+  value:
+    | ((this: infer This, ...args: infer Args) => infer Result)
+    | NonNullable<unknown>
+    | null
+    | undefined;
+}
+  ? [unknown, unknown[], unknown] extends [This, Args, Result]
+    ? false
+    : true
+  : false;
+
+type Wrapped<Value> = Value extends Method ? Value & WrappedInCallback : Value;
+
+type Sendable<Args> = {
+  [Index in keyof Args]: IsFunction<Args[Index]> extends true ? Wrapped<Args[Index]> : Args[Index];
+};
+
+type SendableArguments<F> = F extends (...args: infer Args) => void ? Sendable<Args> : never;
+
+// Which names there are must not depend on any result, or no method could call a peer of its own class.
+// So a method that is of the wrong kind is there, with a type that says what to write.
+type Use<Verb extends string> = (this: `use handle.${Verb}`, ...args: never[]) => never;
+
 /** `handle.call`: each method, giving a promise of its result. */
 export type Calls<T, M = MethodsOf<T>> = {
-  readonly [Name in keyof M as Streams<M[Name]> extends true ? never : Name]: (
-    ...args: ArgumentsOf<M[Name]>
-  ) => Promise<ResultOf<M[Name]>>;
+  readonly [Name in keyof M]: Streams<M[Name]> extends true
+    ? Use<'stream'>
+    : (...args: SendableArguments<M[Name]>) => Promise<ResultOf<M[Name]>>;
 };
 
 /** `handle.cast`: each method, with no reply. */
-export type Casts<T, M = Calls<T>> = {
-  readonly [Name in keyof M]: (...args: ArgumentsOf<M[Name]>) => Promise<void>;
+export type Casts<T, M = MethodsOf<T>> = {
+  readonly [Name in keyof M]: Streams<M[Name]> extends true
+    ? Use<'stream'>
+    : (...args: SendableArguments<M[Name]>) => Promise<void>;
 };
 
 /** `handle.all`: each method, giving the result of every replica. */
-export type AllCalls<T, M = Calls<T>> = {
-  readonly [Name in keyof M]: (...args: ArgumentsOf<M[Name]>) => Promise<ResultOf<M[Name]>[]>;
+export type AllCalls<T, M = MethodsOf<T>> = {
+  readonly [Name in keyof M]: Streams<M[Name]> extends true
+    ? Use<'stream'>
+    : (...args: SendableArguments<M[Name]>) => Promise<ResultOf<M[Name]>[]>;
 };
 
 type Iterates<Result> = unknown extends Result
@@ -73,9 +112,9 @@ type Iterates<Result> = unknown extends Result
 
 /** `handle.stream`: each method that gives an iterable. */
 export type StreamCalls<T, M = MethodsOf<T>> = {
-  readonly [Name in keyof M as Iterates<ResultOf<M[Name]>> extends true ? Name : never]: (
-    ...args: ArgumentsOf<M[Name]>
-  ) => AsyncIterableIterator<ItemOf<ResultOf<M[Name]>>>;
+  readonly [Name in keyof M]: Iterates<ResultOf<M[Name]>> extends true
+    ? (...args: SendableArguments<M[Name]>) => AsyncIterableIterator<ItemOf<ResultOf<M[Name]>>>
+    : Use<'call'>;
 };
 
 /** What `handle.with` takes. */

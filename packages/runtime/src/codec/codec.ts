@@ -3,6 +3,7 @@ import { isolated } from './binary-kinds.ts';
 import { tooLarge } from './limits.ts';
 import { plainText } from './plain.ts';
 import { malformed, read } from './reader.ts';
+import type { Exporter, Importer } from './references.ts';
 import { jsonSerializer, type Serializer } from './serializers.ts';
 import { ThrownWriter } from './thrown-writer.ts';
 import { couldNotEncode, UNDEFINED_TEXT, Writer } from './writer.ts';
@@ -42,19 +43,21 @@ export class Codec {
   }
 
   /** `root` starts the path in an error, as `args` does in `args[0].save is a function`. */
-  encode(value: unknown, root: string): Encoded {
+  encode(value: unknown, root: string, exporter?: Exporter): Encoded {
     if (value === undefined) return UNDEFINED;
     const encoded = this.#serializer
       ? serialize(this.#serializer, value, root)
-      : (plainText(value, root, this.#maxBytes) ?? this.#write(value, root));
+      : (plainText(value, root, this.#maxBytes) ?? this.#write(value, root, exporter));
     if (!this.#fits(encoded)) throw tooLarge(root, this.#maxBytes);
     return encoded;
   }
 
   /** `json` is the parsed text of a `Rich`. The value may keep a blob that fills its ArrayBuffer. */
-  decode(json: unknown, blobs: readonly Uint8Array[]): unknown {
+  decode(json: unknown, blobs: readonly Uint8Array[], importer?: Importer): unknown {
     if (Array.isArray(json) && json.length === 0) return undefined;
-    return this.#serializer ? deserialize(this.#serializer, json, blobs) : read(json, blobs);
+    return this.#serializer
+      ? deserialize(this.#serializer, json, blobs)
+      : read(json, blobs, importer);
   }
 
   /**
@@ -88,8 +91,8 @@ export class Codec {
     return read(value, blobs);
   }
 
-  #write(value: unknown, root: string): Rich {
-    const { text, blobs } = new Writer(root, this.#maxBytes).write(value);
+  #write(value: unknown, root: string, exporter: Exporter | undefined): Rich {
+    const { text, blobs } = new Writer(root, this.#maxBytes, exporter).write(value);
     return { text, blobs };
   }
 

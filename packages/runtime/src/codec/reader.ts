@@ -2,12 +2,13 @@ import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import { define } from './kind.ts';
 import { ENCODED_TAG, isError, kindWithTag, registered } from './kinds.ts';
 import { maxDepthAt } from './limits.ts';
+import { type Importer, type Reference, REFERENCE_TAG } from './references.ts';
 import { scalarFromText } from './scalars.ts';
 
 /** Makes the value that a `Writer` wrote. It trusts nothing in `json`, and leaves it unchanged. */
-export function read(json: unknown, blobs: readonly Uint8Array[]): unknown {
+export function read(json: unknown, blobs: readonly Uint8Array[], importer?: Importer): unknown {
   try {
-    return new ValueReader(blobs).value(json, maxDepthAt('args'));
+    return new ValueReader(blobs, importer).value(json, maxDepthAt('args'));
   } catch (cause) {
     if (hasCode(cause, 'ERR_IPCM_UNSERIALIZABLE')) throw cause;
     throw malformed(cause);
@@ -22,9 +23,11 @@ export function malformed(cause: unknown): IpcmError {
 class ValueReader {
   readonly #blobs: readonly Uint8Array[];
   readonly #objects: unknown[] = [];
+  readonly #importer: Importer | undefined;
   #blobsUsed = 0;
 
-  constructor(blobs: readonly Uint8Array[]) {
+  constructor(blobs: readonly Uint8Array[], importer: Importer | undefined) {
+    this.#importer = importer;
     this.#blobs = blobs;
   }
 
@@ -36,6 +39,7 @@ class ValueReader {
     if (typeof tag !== 'string') throw new TypeError('it holds an array without a tag');
     if (tag === 'bigint' || tag === 'number') return scalarFromText(tag, node[1]);
     if (tag === 'ref') return this.#reference(node[1]);
+    if (tag === REFERENCE_TAG) return this.#import(node[1] as Reference);
     if (depth === 0) throw new RangeError('it is nested too deep');
     return tag === ENCODED_TAG ? this.#encoded(node, depth - 1) : this.#object(node, depth - 1);
   }
@@ -80,6 +84,13 @@ class ValueReader {
       const message = `The decode of the registered class ${JSON.stringify(name)} threw.`;
       throw new IpcmError('ERR_IPCM_UNSERIALIZABLE', message, { cause });
     }
+  }
+
+  #import(reference: Reference): unknown {
+    const value = this.#importer?.(reference);
+    if (!value) throw new TypeError('it holds a handle, callback or stream that is out of place');
+    this.#objects.push(value);
+    return value;
   }
 
   #reference(id: unknown): unknown {

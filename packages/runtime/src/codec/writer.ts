@@ -4,6 +4,7 @@ import { type Kind, Unserializable } from './kind.ts';
 import { builtInKind, ENCODED_TAG, fieldsKind, isError, unknownClass } from './kinds.ts';
 import { maxDepthAt, tooDeep, tooLarge } from './limits.ts';
 import { isPlainNumber } from './plain.ts';
+import { type Exporter, referenceKind, referenceTypeOf } from './references.ts';
 import { scalarToText } from './scalars.ts';
 
 const { isProxy } = process.getBuiltinModule('node:util').types;
@@ -29,9 +30,11 @@ export class Writer {
   protected readonly visits: Visit[] = [];
   readonly #root: string;
   readonly #maxBytes: number;
+  readonly #exporter: Exporter | undefined;
   #encodedDepth = 0;
 
-  constructor(root: string, maxBytes: number) {
+  constructor(root: string, maxBytes: number, exporter?: Exporter) {
+    this.#exporter = exporter;
     this.#root = root;
     this.#maxBytes = maxBytes;
   }
@@ -68,9 +71,10 @@ export class Writer {
       case 'object':
         return value === null ? this.append('null') : this.#object(value);
       case 'function':
+        if (referenceTypeOf(value)) return this.#object(value);
         throw new Unserializable(
           'is a function',
-          'Send data, and make the function a method of a service.',
+          'Wrap it in callback() to pass it to a call, or make it a method of a service.',
         );
       default:
         throw new Unserializable('is a symbol', 'Send a string in its place.');
@@ -108,8 +112,9 @@ export class Writer {
 
     const registration = this.registrationOf(value);
     if (registration?.options.encode) return this.#encoded(value, registration);
-    const kind = registration ? fieldsKind(registration) : this.kindOf(value);
-    this.checkSymbolKeys(value);
+    const reference = registration ? undefined : this.#referenceKindOf(value);
+    const kind = reference ?? (registration ? fieldsKind(registration) : this.kindOf(value));
+    if (!reference) this.checkSymbolKeys(value);
     const { head = 0, items = [], keys = Object.keys(value), blob } = kind.split(value);
     if (blob) {
       this.bytes += blob.length;
@@ -132,6 +137,13 @@ export class Writer {
     }
     this.append(']');
     this.visits.pop();
+  }
+
+  #referenceKindOf(value: object): Kind | undefined {
+    const type = referenceTypeOf(value);
+    if (!type) return undefined;
+    if (this.#exporter) return referenceKind(this.#exporter.export(value, type));
+    throw new Unserializable(`is a ${type}`, 'That travels only in the calls of a service.');
   }
 
   #encoded(value: object, { options }: Registration): void {

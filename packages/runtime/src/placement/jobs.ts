@@ -1,5 +1,6 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { BusContext } from '../bus/bus-context.ts';
+import { Requests } from '../calls/requests.ts';
 import { isEntityClass } from '../entity/entity.ts';
 import { hostEntities } from '../entity/host.ts';
 import { checkClass } from '../entity/settings.ts';
@@ -67,7 +68,8 @@ export function runService(
       whileLoading = undefined;
       checkClass(Class, job.plan.settings);
       // After the module, which may register the classes that the arguments hold.
-      const args = (): unknown[] => thaw(job.args, bus.codec) as unknown[];
+      const { importHandles } = Requests.of(host.endpoint);
+      const args = (): unknown[] => thaw(job.args, bus.codec, importHandles) as unknown[];
       return (context) => {
         if (isEntityClass(Class)) return hostEntities(Class, args, host, context);
         const service = construct(Class, args(), context) as ServiceHooks;

@@ -3,6 +3,7 @@ import { type Batch, headerStart, packBatch, unpack } from '../bus/wire/frames.t
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { JoinDetails } from '../bus/bus-context.ts';
 import { Codec, type Encoded, type Rich } from '../codec/codec.ts';
+import type { Exporter, Importer } from '../codec/references.ts';
 import { isObject } from '../platform/options.ts';
 import type { Leftover } from '../platform/reaper.ts';
 import type { SentEnding } from '../lifecycle/ending.ts';
@@ -100,14 +101,19 @@ export function unpackControl<Message>(frame: Uint8Array): Message {
 }
 
 /** A value as it is now, to be decoded later or elsewhere. */
-export function freeze(value: unknown, root: string, codec = privateCodec): Encoded {
-  return snapshot(codec.encode(value, root));
+export function freeze(
+  value: unknown,
+  root: string,
+  codec = privateCodec,
+  exporter?: Exporter,
+): Encoded {
+  return snapshot(codec.encode(value, root, exporter));
 }
 
-export function thaw(encoded: Encoded, codec = privateCodec): unknown {
+export function thaw(encoded: Encoded, codec = privateCodec, importer?: Importer): unknown {
   if (typeof encoded === 'string') return JSON.parse(encoded);
   // A decoded value may keep its blob, and this one may be thawed again for a restart.
-  return codec.decode(JSON.parse(encoded.text), (snapshot(encoded) as Rich).blobs);
+  return codec.decode(JSON.parse(encoded.text), (snapshot(encoded) as Rich).blobs, importer);
 }
 
 export const freezeThrown = (thrown: unknown): Rich =>

@@ -5,6 +5,7 @@ import { Client } from '../bus/api/client.ts';
 import { checkName } from '../bus/names/addresses.ts';
 import { peerOf } from '../calls/attach.ts';
 import type { Peer } from '../calls/handle.ts';
+import { Requests } from '../calls/requests.ts';
 import type { UnknownService } from '../calls/types.ts';
 import { awaitFirst } from '../platform/await-first.ts';
 import type { Subscribers } from './events/subscribers.ts';
@@ -51,6 +52,7 @@ export class ServiceContext<Events extends object = object> {
   /** @internal */
   constructor(source: ContextSource) {
     this.#source = source;
+    Requests.of(source.endpoint).peerNamed = (name) => this.peer(name);
   }
 
   /** This service's name on the bus. */

@@ -1,4 +1,3 @@
-import { IpcmError } from '@ipcm/protocol-base';
 import type { Refusal } from '../bus/refusal.ts';
 import { STOPPING } from '../bus/refusal.ts';
 import { type InboundSession, InboundSessions } from '../bus/sessions/inbound-sessions.ts';
@@ -11,15 +10,13 @@ import { diagnostics } from '../platform/diagnostics.ts';
 import { traceHandler, traceMailbox } from './tracing.ts';
 import { type HandlerContext, Handlers } from './handlers.ts';
 import { requestOf } from './producer.ts';
-import { cancellationOf, type DeferredReply, IncomingRequest } from './request.ts';
+import { callerGone, cancellationOf, type DeferredReply, IncomingRequest } from './request.ts';
 
 // A reply waits for the end of its batch only behind a method that has been quick this many times in
 // a row. Any other may block, or end the process, and must not take finished replies with it.
 const PROVEN_RUNS = 16;
 const QUICK_MS = 0.5;
 const STORED = Symbol('the lane of stored mail');
-
-const callerGone = (): Error => new IpcmError('ERR_IPCM_PEER_GONE', 'The caller has left the bus.');
 
 /** Takes a service's incoming work through the mailbox: in, to its handler or a cancellation, and out. */
 export class Dispatcher {
@@ -177,10 +174,13 @@ export class Dispatcher {
       this.#context.endpoint.outboxes.notify(sender, { type: 'freed', id: number });
   }
 
-  // Its calls still run, as the caller may have meant them to. Its streams have no reader.
+  // Its calls still run, as the caller may have meant them to. What needs the caller does not.
   #forget(session: InboundSession): void {
     for (const request of this.#context.replies.owed.values())
-      if (request.session === session && (request.entry[0] === STREAM || request.isDeferred))
+      if (
+        request.session === session &&
+        (request.entry[0] === STREAM || request.isDeferred || request.imports)
+      )
         this.cancel(request, callerGone());
   }
 

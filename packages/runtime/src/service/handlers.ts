@@ -2,6 +2,8 @@ import type { Endpoint } from '../bus/endpoint.ts';
 import { PLAIN, STREAM } from '../bus/wire/entries.ts';
 import { type Message, messageOf } from '../bus/api/message.ts';
 import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
+import { Requests } from '../calls/requests.ts';
+import type { Reference } from '../codec/references.ts';
 import type { Condition } from '../platform/condition.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { Activities } from './activities.ts';
@@ -9,8 +11,9 @@ import type { Activity, ServiceHooks } from './hooks.ts';
 import { noSuchMethod } from './interface.ts';
 import type { Mailbox } from './mailbox.ts';
 import { iteratorOf, Producer } from './producer.ts';
+import { Imports } from './references/imports.ts';
 import type { Replies } from './replies.ts';
-import type { DeferredReply, IncomingRequest } from './request.ts';
+import { callerGone, type DeferredReply, type IncomingRequest } from './request.ts';
 import type { HostSettings } from './settings.ts';
 
 export interface HandlerContext {
@@ -48,10 +51,18 @@ export class Handlers {
     request.phase = 'running';
     let value: unknown;
     try {
-      value = entry[0] === PLAIN ? messageOf(endpoint, entry) : endpoint.decode(entry);
+      value =
+        entry[0] === PLAIN
+          ? messageOf(endpoint, entry)
+          : endpoint.decode(
+              entry,
+              entry[2] === 0 ? undefined : (found) => this.#import(request, found),
+            );
     } catch (error) {
       return this.#turnAway(request, failureOf(error));
     }
+    if (request.imports && (request.session?.phase ?? 'closed') === 'closed')
+      request.cancel(callerGone());
     if (entry[0] === PLAIN) return this.#runMessage(request, value as Message);
     if (entry[5] !== null && !methods.has(name))
       return this.#turnAway(request, noSuchMethod(service, name, methods));
@@ -77,6 +88,13 @@ export class Handlers {
       resolve: (value) => replies.result(request, value),
       reject: (error) => replies.failure(request, error),
     };
+  }
+
+  #import(request: IncomingRequest, reference: Reference): unknown {
+    const requests = Requests.of(this.#context.endpoint);
+    if (reference.type === 'handle' || !request.number) return requests.importHandles(reference);
+    request.imports ??= new Imports(requests, request.sender, request.number);
+    return request.imports[reference.type](reference.index);
   }
 
   // The sender of a stored message was told that it is safe, and another release may be able to take it.

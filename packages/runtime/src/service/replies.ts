@@ -2,7 +2,9 @@ import { IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { FAILURE, ITEM, RESULT } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal, Refused } from '../bus/refusal.ts';
+import { Requests } from '../calls/requests.ts';
 import { PublicError } from '../codec/public-error.ts';
+import type { Exporter } from '../codec/references.ts';
 import type { Sender } from '../bus/wire/frames.ts';
 import type { Condition } from '../platform/condition.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
@@ -17,6 +19,7 @@ export class Replies {
   readonly owed = new OwedRequests();
   errors = 0;
   readonly #endpoint: Endpoint;
+  readonly #exportHandles: Exporter;
   readonly #exposeErrors: boolean;
   readonly #progress: Condition;
   readonly #isTornDown: () => boolean;
@@ -32,6 +35,7 @@ export class Replies {
     isTornDown: () => boolean,
   ) {
     this.#endpoint = endpoint;
+    this.#exportHandles = Requests.of(endpoint).exportHandles;
     this.#exposeErrors = exposeErrors;
     this.#progress = progress;
     this.#isTornDown = isTornDown;
@@ -92,7 +96,9 @@ export class Replies {
     const passes =
       isAwaited(request) &&
       request.phase !== 'answered' &&
-      (this.#exposeErrors || thrown instanceof PublicError);
+      (this.#exposeErrors ||
+        thrown instanceof PublicError ||
+        request.imports?.cameFromCaller(thrown));
     if (passes) {
       const { sender, number } = request;
       this.#endpoint.outboxes
@@ -132,6 +138,7 @@ export class Replies {
     if (!this.owed.delete(request) && request.isDeferred && !request.number)
       this.#deferredVolatileCasts--;
     request.stored?.acknowledge();
+    request.imports?.end();
     const { trace, cancellation } = request;
     trace?.end(!cancellation, cancellation?.reason, cancellation && { cancelled: true });
     this.#progress.notify();
@@ -140,7 +147,11 @@ export class Replies {
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
     const { sender, number } = request;
     try {
-      const payload = this.#endpoint.bus.codec.encode(value, kind === ITEM ? 'item' : 'result');
+      const payload = this.#endpoint.bus.codec.encode(
+        value,
+        kind === ITEM ? 'item' : 'result',
+        this.#exportHandles,
+      );
       this.#endpoint.outboxes.to(sender.at).add(sender.instance, kind, payload, `,${number}`);
     } catch (error) {
       this.errors++;

@@ -6,6 +6,7 @@ import type { StoredMessage } from '../bus/stored/mail-reader.ts';
 import { NO_META } from '../calls/meta.ts';
 import type { Trace } from '../platform/diagnostics.ts';
 import type { Turn } from './mailbox.ts';
+import type { Imports } from './references/imports.ts';
 
 /** A reply that is given after its handler has freed the mailbox. */
 export interface DeferredReply<T = unknown> {
@@ -70,6 +71,7 @@ export class IncomingRequest implements RequestContext, Turn {
   declare waitsBehind?: () => IncomingRequest | undefined;
   /** Set only while a diagnostics channel has a subscriber. */
   declare arrivedAt?: number;
+  imports: Imports | undefined = undefined;
   trace: Trace | undefined = undefined;
   #controller: AbortController | undefined = undefined;
   #id: string | undefined = undefined;
@@ -122,9 +124,13 @@ export class IncomingRequest implements RequestContext, Turn {
 
   cancel(reason: unknown): void {
     this.cancellation ??= { reason };
+    this.imports?.end(reason);
     this.#controller?.abort(reason);
   }
 }
+
+export const callerGone = (): Error =>
+  new IpcmError('ERR_IPCM_PEER_GONE', 'The caller has left the bus.');
 
 export function cancellationOf(timedOut: boolean): Error {
   return timedOut

@@ -93,7 +93,7 @@ export class ServiceWork implements AcceptedWork {
   endStreams(): void {
     const { replies } = this.context;
     for (const request of replies.owed.values()) {
-      if (request.phase !== 'streaming') continue;
+      if (request.phase !== 'streaming' && !request.imports?.awaitCaller) continue;
       replies.refuse(request, STOPPING);
       this.dispatcher.cancel(request, new IpcmError(STOPPING.code, 'The service is stopping.'));
     }

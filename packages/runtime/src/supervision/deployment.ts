@@ -5,9 +5,10 @@ import type { KnownPeer } from '../bus/names/peer-record.ts';
 import { errorOf, failureOf, goneBy, STOPPING } from '../bus/refusal.ts';
 import { isServing } from '../bus/sessions/members.ts';
 import type { Route } from '../bus/sessions/route.ts';
-import { HANDLE_CLOSED } from '../calls/attach.ts';
+import { HANDLE_CLOSED, receivePeersAt } from '../calls/attach.ts';
 import { HandleState } from '../calls/handle-state.ts';
 import { Handle, type Lifecycle } from '../calls/handle.ts';
+import { handleExporter, ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import type { Encoded } from '../codec/codec.ts';
 import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
 import { inlineLauncher } from '../placement/inline.ts';
@@ -68,7 +69,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
         `Cannot start ${instance.label} detached: a nested service ends with its parent.`,
       );
     try {
-      this.args = freeze(config.args, 'args', bus.codec);
+      this.args = freeze(config.args, 'args', bus.codec, handleExporter(bus.info, ONLY_ARGUMENTS));
     } catch (error) {
       throw errorOf(`The start of ${instance.label}`, failureOf(error));
     }
@@ -86,6 +87,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
     this.route = parent ? endpoint.routes.to(name) : endpoint.routes.open(name);
     this.route.users++;
     this.#state = new HandleState(endpoint, this.route);
+    receivePeersAt(endpoint);
     this.replicas = Array.from({ length: config.replicas }, (_, slot) => new Replica(this, slot));
     this.handle = new Handle(this.#state, this, host.timeout);
     const obey = (verb: Verb): unknown =>

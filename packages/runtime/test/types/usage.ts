@@ -1,10 +1,14 @@
 // Only compiled, never run. Each @ts-expect-error is a mistake that the types must catch.
+import { createReadStream } from 'node:fs';
 import {
   attach,
+  callback,
+  type Callback,
   child,
   Entity,
   type Handle,
   type Message,
+  type Peer,
   Service,
   type ServiceContext,
   type ServiceHooks,
@@ -149,6 +153,71 @@ await room.subscribe('shouted');
 await store.subscribe('said');
 // @ts-expect-error meta holds strings
 room.with({ meta: { n: 1 } });
+
+class Account extends Service {
+  deposit(amount: number) {
+    return amount;
+  }
+  *history() {
+    yield 1;
+  }
+  transfer(to: string, amount: number) {
+    return this.ctx.peer<Account>(to).call.deposit(amount);
+  }
+  async audit(of: string) {
+    const peer = this.ctx.peer<Account>(of);
+    return [await peer.all.deposit(0), await peer.cast.deposit(0), peer.stream.history()] as const;
+  }
+  sibling(name: string) {
+    return this.ctx.peer<Account>(name);
+  }
+  async load(
+    rows: AsyncIterable<Uint8Array>,
+    progress: (done: number) => void,
+    ask?: Callback<[string], boolean>,
+  ) {
+    for await (const row of rows) progress(row.length);
+    return ask?.('more?');
+  }
+  watch(room: Peer<Room>, anything?: unknown) {
+    return [room.name, anything];
+  }
+}
+const account = await start(Account);
+(await account.call.transfer('b', 1)) satisfies number;
+(await (await account.call.sibling('b')).call.deposit(1)) satisfies number;
+await account.call.watch(room);
+const progress = callback((done: number) => console.log(done));
+await account.call.load(
+  createReadStream(''),
+  callback((done) => done.toFixed()),
+);
+await account.call.load(
+  new Blob([]).stream(),
+  progress,
+  callback(async (text) => text === ''),
+);
+// @ts-expect-error a bare function
+await account.call.load(createReadStream(''), () => {});
+// @ts-expect-error a callback with the wrong parameter
+await account.call.load(
+  createReadStream(''),
+  callback((done: string) => done),
+);
+// @ts-expect-error a callback with the wrong result
+await account.call.load(
+  createReadStream(''),
+  progress,
+  callback(() => 1),
+);
+// @ts-expect-error a handle to another service
+await account.call.watch(store);
+
+interface Shelf<Value> {
+  put(key: string, value: Value, ...more: Value[]): void;
+}
+export const put = <Value>(shelf: Handle<Shelf<Value>>, value: Value) =>
+  shelf.call.put('a', value, value);
 
 const app = await supervise({
   children: {

@@ -29,7 +29,7 @@ function open(endpoint: Endpoint, { entry, ...head }: StoredLetter): DeadLetter 
   const letter = { ...head, ...(key && { key }), ...(meta && { meta }) };
   let value: unknown;
   try {
-    value = endpoint.decode(entry);
+    value = endpoint.decode(entry, (reference) => reference);
   } catch {
     // It holds a class that this program has not registered. It can still be listed and retried.
   }

@@ -49,6 +49,7 @@ export class Delivery implements Outgoing {
   fields = '';
   settled = false;
   needsEntity = false;
+  hasReferences = false;
   onTaken: (() => void) | undefined;
   onSettled: (() => void) | undefined;
   withdraw: (() => void) | undefined;

@@ -11,6 +11,8 @@ export interface Outgoing extends WriteListener {
   /** The JSON of the entry's fields after its session and weight. */
   readonly fields: string;
   readonly method?: string | null;
+  /** Whether it holds a handle, a callback or a stream. */
+  readonly hasReferences?: boolean;
   /** Picks the replica: a key, or the number of a slot. */
   readonly pin: string | number | undefined;
   /** Set if it has an idempotency key. */

@@ -260,7 +260,7 @@ function takes(session: Session | undefined, item: Outgoing): boolean {
 
 function objection(
   { peer, session }: Member,
-  { kind, method, needsEntity }: Outgoing,
+  { kind, method, needsEntity, hasReferences }: Outgoing,
   stored: boolean,
 ): Refusal | undefined {
   if (kind !== PLAIN && !peer!.service)
@@ -275,6 +275,9 @@ function objection(
       why: `it has no such method.${didYouMean(method, methods)}`,
     };
   }
+  const lack =
+    hasReferences && methods && session!.lacks('handles, callbacks or streams as arguments');
+  if (lack) return lack;
   const credit = stored ? undefined : session!.credit;
   if (credit?.rejects && credit.load >= credit.limit) {
     return {

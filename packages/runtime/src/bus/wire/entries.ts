@@ -82,7 +82,10 @@ export type Work =
       origin?: MailOrigin,
     ];
 
-/** An event is an item with its number, and, if it is to be acknowledged, the bytes sent so far. */
+/**
+ * An event is an item with its number and, if it is to be acknowledged, the bytes sent so far. The run
+ * of a callback is an item of its call, with the index of the callback and the id for the answer.
+ */
 export type Answer = [
   kind: AnswerKind,
   payload: unknown,
@@ -179,6 +182,8 @@ export type Notice =
   // About one request.
   | { type: 'cancel'; session: number; id: number; timedOut: boolean }
   | { type: 'pull'; id: number; count: number }
+  // The handler has taken `count` more items of the stream that is an argument; without one, it stops.
+  | { type: 'readUpload'; id: number; index: number; replyTo: number; count?: number }
   | { type: 'refused'; id: number; code: ErrorCode; why: string }
   | { type: 'freed'; id: number }
   | { type: 'probe'; id: number; waits: Wait[]; cycle?: string; awaiting?: Awaiting }

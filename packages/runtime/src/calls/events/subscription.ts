@@ -90,13 +90,14 @@ class EventReader implements Subscription<unknown> {
   }
 
   #take(): Step {
-    const { endpoint } = this.#target.requests;
+    const { requests } = this.#target;
+    const { endpoint } = requests;
     const entry = this.#entries.shift()!;
     const [, , , id, count, bytes] = entry;
     if (bytes !== undefined)
       endpoint.outboxes.notify(this.#askers.shift()!, { type: 'read', id, count: count!, bytes });
     try {
-      return { done: false, value: endpoint.decode(entry) };
+      return { done: false, value: requests.decode(entry) };
     } catch (error) {
       this.#discard({});
       throw this.#errorOf(failureOf(error));

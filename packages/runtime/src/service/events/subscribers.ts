@@ -2,6 +2,7 @@ import type { Endpoint } from '../../bus/endpoint.ts';
 import type { Contact } from '../../bus/names/peer-record.ts';
 import { errorOf, failureOf, type Refusal } from '../../bus/refusal.ts';
 import { emitterOf, type NoticeOf, type SubscriberRecord } from '../../bus/wire/entries.ts';
+import { Requests } from '../../calls/requests.ts';
 import { byteSize, type Encoded } from '../../codec/codec.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 import { checkValue, is } from '../../platform/options.ts';
@@ -76,7 +77,11 @@ export class Subscribers {
   #encode(name: string, value: unknown): Encoded {
     checkValue("An event's name", name, is.text);
     try {
-      return this.#endpoint.bus.codec.encode(value, 'event');
+      return this.#endpoint.bus.codec.encode(
+        value,
+        'event',
+        Requests.of(this.#endpoint).exportHandles,
+      );
     } catch (error) {
       throw errorOf(`Emitting '${printable(name)}'`, failureOf(error));
     }
