@@ -52,7 +52,7 @@ function declare(folder, { types, require }) {
   write(join(folder, require.types), lines.join(''));
 }
 
-for (const name of [...protocols, 'testkit', 'runtime']) {
+for (const name of [...protocols, 'testkit', 'opentelemetry', 'runtime']) {
   const folder = join(here, name);
   const { exports } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
   for (const entry of Object.values(exports)) if (entry.require) declare(folder, entry);

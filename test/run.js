@@ -25,6 +25,7 @@ const GROUPS = {
   },
   protocols: { files: [`packages/protocols/!(${SERVERS})/test/${OTHER_THAN_CONFORMANCE}`] },
   history: { files: runtime('history') },
+  opentelemetry: { files: ['packages/opentelemetry/test/*.test.js'] },
   docs: { files: ['test/docs/*.test.js'], extra: true },
   tsx: {
     files: runtime('calls', 'service', 'placement', 'workers'),

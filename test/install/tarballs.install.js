@@ -39,13 +39,15 @@ describe('installing from tarballs', () => {
       '-w',
       'packages/testkit',
       '-w',
+      'packages/opentelemetry',
+      '-w',
       'packages/protocols',
     );
   });
   after(() => fs.rmSync(scratch, { recursive: true }));
 
   it('packs a licence and a README with each package, and no test or example', () => {
-    expect(packed).to.have.length(2 + fs.readdirSync(join(checkout, 'packages/protocols')).length);
+    expect(packed).to.have.length(3 + fs.readdirSync(join(checkout, 'packages/protocols')).length);
     for (const { name, files } of packed) {
       const paths = files.map(({ path }) => path);
       expect(paths, name).to.include.members(['LICENSE', 'README.md']);

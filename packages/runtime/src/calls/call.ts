@@ -280,7 +280,7 @@ export class Call implements Outgoing, Exporter {
   }
 
   fail(error: unknown, by: Call['failedBy'] = 'runtime'): void {
-    if (!this.#settle(false, error)) return;
+    if (!this.#settle(false, error, by === 'caller')) return;
     this.failedBy = by;
     this.#report(error);
   }
@@ -296,7 +296,7 @@ export class Call implements Outgoing, Exporter {
     else this.#resolve(this.rejection(error));
   }
 
-  #settle(ok: boolean, error: unknown): boolean {
+  #settle(ok: boolean, error: unknown, cancelled = false): boolean {
     if (this.settled) return false;
     this.settled = true;
     this.payload = '';
@@ -307,7 +307,7 @@ export class Call implements Outgoing, Exporter {
     this.returnCredit();
     if (signal) unwatchSignal(signal, this);
     this.exports?.close();
-    this.#trace?.end(ok, error);
+    this.#trace?.end(ok, error, cancelled ? { cancelled } : undefined);
     return true;
   }
 }

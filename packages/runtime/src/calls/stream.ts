@@ -47,7 +47,7 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
   async return(value?: unknown): Promise<Step> {
     this.#items.drain();
     const readers = this.#readers.drain();
-    if (this.#phase !== 'new') this.#call.cancel(undefined);
+    if (this.#phase !== 'new') this.#call.abort(undefined);
     else if (!this.#call.settled) this.#call.exports?.close();
     this.#end({ value: undefined });
     for (const reader of readers) reader.resolve({ done: true, value: undefined });

@@ -60,13 +60,9 @@ interface WrappedInCallback {
 
 // Asked by inference, since a plain `extends` stays open for a type parameter, which then takes nothing.
 type IsFunction<Value> = { value: Value } extends {
-  value:
-    | ((this: infer This, ...args: infer Args) => infer Result)
-    | NonNullable<unknown>
-    | null
-    | undefined;
+  value: ((...args: infer Args) => infer Result) | infer _Other;
 }
-  ? [unknown, unknown[], unknown] extends [This, Args, Result]
+  ? [unknown[], unknown] extends [Args, Result]
     ? false
     : true
   : false;

@@ -4,6 +4,7 @@ import { BusContext } from '../bus/bus-context.ts';
 import { type Ending, stopped } from '../lifecycle/ending.ts';
 import { dieBy, endWithProgram, interruptedBy, stopAll } from '../platform/application.ts';
 import { clock, real } from '../platform/clock.ts';
+import { flushDiagnostics } from '../platform/diagnostics.ts';
 import { signalIfThere } from '../platform/identity.ts';
 import { hold } from '../platform/keep-alive.ts';
 import { declarePristine } from '../platform/loaders.ts';
@@ -84,7 +85,10 @@ export class ChildMain {
         ? runWorker(job, environment)
         : await this.#runService(job, wiring, environment);
     process.on('uncaughtException', running.crash).on('unhandledRejection', running.crash);
-    if (job.kind === 'worker') void running.ended.then((ending) => process.exit(codeOf(ending)));
+    if (job.kind === 'worker')
+      void running.ended.then((ending) =>
+        flushDiagnostics().then(() => process.exit(codeOf(ending))),
+      );
     return running;
   }
 

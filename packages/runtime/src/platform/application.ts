@@ -1,5 +1,6 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { tellChildren, unlessStarterHad } from './group-signals.ts';
+import { flushDiagnostics } from './diagnostics.ts';
 import { holding } from './keep-alive.ts';
 import { log } from './report.ts';
 import { isMainThread } from './thread.ts';
@@ -52,6 +53,7 @@ export async function stopAll(): Promise<void> {
     await holding(last.stop()).catch((error) => log('An orderly stop failed.', error));
     if (stoppables.delete(last) && stoppables.size === 0 && !interruption) listen('off');
   }
+  await flushDiagnostics();
 }
 
 function abandonAll(): void {

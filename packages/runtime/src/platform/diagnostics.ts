@@ -1,8 +1,7 @@
 import { type Channel, channel } from 'node:diagnostics_channel';
-import { holding } from './keep-alive.ts';
 import { real, type Timer } from './clock.ts';
 
-const FLUSH_LIMIT_MS = 2000;
+const FLUSH_LIMIT_MS = 1500;
 
 /** What a subscriber has sent along with a piece of work, such as `traceparent`. */
 export type Headers = Record<string, string>;
@@ -89,14 +88,18 @@ export function headersOf(trace: Trace<{ headers: Headers }> | undefined): Heade
 }
 
 /** Lets subscribers send what they hold, before the runtime ends this thread. Never rejects. */
-export async function flushDiagnostics(limit = Infinity): Promise<void> {
+export async function flushDiagnostics(): Promise<void> {
   const pending: unknown[] = [];
   diagnostics.flush.publish({ waitUntil: (promise: unknown) => void pending.push(promise) });
-  if (pending.length === 0) return;
+  if (pending.length > 0) await withinFlushLimit(Promise.allSettled(pending));
+}
+
+/** A collector that is down must not hold up an end for long. */
+export async function withinFlushLimit(flushed: Promise<unknown>): Promise<void> {
   let timer: Timer | undefined;
-  const late = new Promise(
-    (end) => (timer = real.setTimeout(end, Math.min(limit, FLUSH_LIMIT_MS))),
-  );
-  await holding(Promise.race([Promise.allSettled(pending), late]));
+  await Promise.race([
+    flushed,
+    new Promise((end) => (timer = real.setTimeout(end, FLUSH_LIMIT_MS))),
+  ]);
   real.clearTimeout(timer);
 }

@@ -20,7 +20,7 @@ import type {
 } from './starter-types.ts';
 import type { RequestContext } from './request.ts';
 import type { ServiceClass } from './service.ts';
-import type { ServiceLocation, ServiceOptions, WithArguments } from './settings.ts';
+import type { NotAClass, ServiceLocation, ServiceOptions, WithArguments } from './settings.ts';
 import type { ChildSpecs, Supervisor, SupervisorOptions } from './tree-types.ts';
 
 // `emit` takes its events from `this`, so that a service with events is still a `Service`.
@@ -100,7 +100,7 @@ export class ServiceContext<Events extends object = object> {
     ...options: WithArguments<Class, ServiceOptions>
   ): Promise<Peer<Class>>;
   start<T = UnknownService>(
-    service: ServiceLocation & { prototype?: never },
+    service: NotAClass & ServiceLocation,
     options?: ServiceOptions & { args?: unknown[] },
   ): Promise<Peer<T>>;
   start(service: unknown, options?: unknown): Promise<unknown> {

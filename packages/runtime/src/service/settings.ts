@@ -118,6 +118,14 @@ export type WithArguments<
   ? [options?: Options & { args?: Args }]
   : [options: Options & { args: Args }];
 
+/**
+ * A class has a `module` too, and must not slip through as a location. TypeScript tries this last when
+ * a class is given no options, so its error shows this text.
+ */
+export type NotAClass = {
+  prototype?: 'this class needs its constructor arguments: pass { args: [...] }';
+};
+
 /** A service that is named by its module, so that the caller need not load it. */
 export interface ServiceLocation {
   module: string | URL;

@@ -2,7 +2,13 @@ import type { Handle } from '../calls/handle.ts';
 import type { UnknownService } from '../calls/types.ts';
 import { awaitFirst } from '../platform/await-first.ts';
 import type { ServiceClass } from '../service/service.ts';
-import type { BusSelection, Restart, ServiceLocation, WithArguments } from '../service/settings.ts';
+import type {
+  BusSelection,
+  NotAClass,
+  Restart,
+  ServiceLocation,
+  WithArguments,
+} from '../service/settings.ts';
 import type {
   ChildSpec,
   ChildSpecs,
@@ -14,8 +20,7 @@ import { startService } from './start.ts';
 import { starter } from './starter.ts';
 import { type Spec, startTree } from './supervise.ts';
 
-// A class has a `module` too, and must not slip through as a location when its arguments are wrong.
-type Location = ServiceLocation & { prototype?: never };
+type Location = NotAClass & ServiceLocation;
 
 /** Starts a service, by default in a process of its own, and resolves after its `on_start`. */
 export function start<Class extends ServiceClass>(

@@ -1,6 +1,7 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Piscina } from 'piscina';
 import { unwatchSignal, watchSignal } from '../calls/abort-signals.ts';
+import { addCallerFrames } from '../calls/caller-stack.ts';
 import { settingRules } from '../calls/handle.ts';
 import { methodProxy } from '../calls/proxy.ts';
 import type { CallSettings } from '../calls/types.ts';
@@ -10,17 +11,23 @@ import { freeze, thaw, thawThrown } from '../placement/orders.ts';
 import { afterPoll, clock, limitOf } from '../platform/clock.ts';
 import { isBundled, mainFile, runtimeUrl } from '../platform/entry-points.ts';
 import { currentLoader, type Loader } from '../platform/loaders.ts';
+import { diagnostics, type Headers, headersOf } from '../platform/diagnostics.ts';
+import { uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { createRequire, fileOf, moduleUrlOf } from '../platform/modules.ts';
 import { threadFlags } from '../platform/node-flags.ts';
 import { checkOptions, is, rule } from '../platform/options.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
 import type { Parent, Pool, PoolOptions } from '../service/starter-types.ts';
+import { flushThreads } from './pool-flush.ts';
 
 export interface Task {
   readonly module: string;
   readonly name: string;
   readonly args: Encoded;
+  readonly headers?: Headers;
+  /** The name under which its threads are asked to flush their diagnostics, if anyone listens to those. */
+  readonly pool?: string;
 }
 
 /** What a pool's threads get from their owner, as environment data: `workerData` is the user's. */
@@ -31,7 +38,10 @@ export interface Inheritance {
 
 export const INHERITANCE = 'ipcm.pool';
 
-export type Outcome = { result: Encoded } | { error: Rich; whileLoading: string | undefined };
+export type Outcome = ({ result: Encoded } | { error: Rich; whileLoading: string | undefined }) & {
+  /** The id of the thread, if that will flush when it is asked to. */
+  flushes?: number;
+};
 
 const poolRules = {
   minThreads: is.count(0),
@@ -66,6 +76,8 @@ class ThreadPool {
   readonly #leave: () => void;
   /** piscina cancels a task by ending its thread, so such a task cannot share one. */
   readonly #sharesThreads: boolean;
+  readonly #id = `ipcm:pool:${uniqueId()}`;
+  readonly #flushing = new Set<number>();
   #closing: Promise<void> | undefined;
 
   constructor(parent: Parent, module: string, options: PoolOptions) {
@@ -101,7 +113,11 @@ class ThreadPool {
         'call pool',
         (name) =>
           (...args) =>
-            holding(this.#run(name, args, settings)),
+            holding(
+              diagnostics.task.hasSubscribers
+                ? this.#trace(name, args, settings)
+                : this.#run(name, args, settings),
+            ),
       ),
       with: (more) =>
         this.view({ ...settings, ...checkOptions('with', more, { timeout, signal }) }),
@@ -113,20 +129,41 @@ class ThreadPool {
     return (this.#closing ??= holding(
       this.#threads
         .then(
-          (threads) => threads.destroy(),
+          async (threads) => {
+            const ids = threads.threads.map(({ threadId }) => threadId);
+            await flushThreads(
+              this.#id,
+              ids.filter((id) => this.#flushing.has(id)),
+            );
+            await threads.destroy();
+          },
           () => {},
         )
         .finally(this.#leave),
     ));
   }
 
+  async #trace(name: string, args: unknown[], settings: CallSettings): Promise<unknown> {
+    const trace = diagnostics.task.send({ kind: 'task', service: 'pool', method: name });
+    try {
+      const result = await this.#run(name, args, settings, headersOf(trace));
+      trace.end(true);
+      return result;
+    } catch (error) {
+      trace.end(false, error);
+      throw error;
+    }
+  }
+
   async #run(
     name: string,
     args: unknown[],
     { timeout = 0, signal }: CallSettings,
+    headers?: Headers,
   ): Promise<unknown> {
     const subject = `The task ${printable(name)}`;
-    const task: Task = { module: this.#module, name, args: freeze(args, 'args') };
+    const pool = diagnostics.flush.hasSubscribers ? this.#id : undefined;
+    const task: Task = { module: this.#module, name, args: freeze(args, 'args'), headers, pool };
     const signals = [signal, this.#requestSignal()].filter((each) => each !== undefined);
     for (const each of signals) each.throwIfAborted();
     const controller = new AbortController();
@@ -165,9 +202,13 @@ class ThreadPool {
       clock.cancel(timer);
       for (const each of signals) unwatchSignal(each, controller);
     }
+    if (outcome.flushes !== undefined) this.#flushing.add(outcome.flushes);
     if ('result' in outcome) return thaw(outcome.result);
     const cause = thawThrown(outcome.error);
-    if (!outcome.whileLoading) throw cause;
+    if (!outcome.whileLoading) {
+      addCallerFrames(cause, `the task ${printable(name)}`);
+      throw cause;
+    }
     const code = hasCode(cause, 'ERR_IPCM_NO_SUCH_METHOD')
       ? 'ERR_IPCM_NO_SUCH_METHOD'
       : 'ERR_IPCM_START_FAILED';

@@ -1,0 +1,1 @@
+export { IpcmInstrumentation } from './instrumentation.ts';
