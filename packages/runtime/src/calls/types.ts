@@ -58,19 +58,24 @@ interface WrappedInCallback {
   readonly 'wrap the function in callback()': true;
 }
 
-// Asked by inference, since a plain `extends` stays open for a type parameter, which then takes nothing.
-type IsFunction<Value> = { value: Value } extends {
-  value: ((...args: infer Args) => infer Result) | infer _Other;
+// A plain `extends` stays open for a type parameter, which then takes no value at all. Inference does
+// not: it reads the last signature, which is the marker's unless the value has one.
+type MayBeFunction<Value> = { value: (() => 'marker') & Value } extends {
+  value: (...args: never[]) => infer Result;
 }
-  ? [unknown[], unknown] extends [Args, Result]
-    ? false
+  ? [Result, 'marker'] extends ['marker', Result]
+    ? 0 extends 1 & Result
+      ? true
+      : false
     : true
-  : false;
+  : true;
 
 type Wrapped<Value> = Value extends Method ? Value & WrappedInCallback : Value;
 
 type Sendable<Args> = {
-  [Index in keyof Args]: IsFunction<Args[Index]> extends true ? Wrapped<Args[Index]> : Args[Index];
+  [Index in keyof Args]: MayBeFunction<Args[Index]> extends true
+    ? Wrapped<Args[Index]>
+    : Args[Index];
 };
 
 type SendableArguments<F> = F extends (...args: infer Args) => void ? Sendable<Args> : never;

@@ -143,6 +143,8 @@ export class Writer {
     const type = referenceTypeOf(value);
     if (!type) return undefined;
     if (this.#exporter) return referenceKind(this.#exporter.export(value, type));
+    // A socket in a thrown error is best described by its class.
+    if (type === 'stream') return undefined;
     throw new Unserializable(`is a ${type}`, 'That travels only in the calls of a service.');
   }
 

@@ -199,17 +199,11 @@ await account.call.load(
 );
 // @ts-expect-error a bare function
 await account.call.load(createReadStream(''), () => {});
+const [takesText, givesNumber] = [callback((text: string) => text), callback(() => 1)];
 // @ts-expect-error a callback with the wrong parameter
-await account.call.load(
-  createReadStream(''),
-  callback((done: string) => done),
-);
+await account.call.load(createReadStream(''), takesText);
 // @ts-expect-error a callback with the wrong result
-await account.call.load(
-  createReadStream(''),
-  progress,
-  callback(() => 1),
-);
+await account.call.load(createReadStream(''), progress, givesNumber);
 // @ts-expect-error a handle to another service
 await account.call.watch(store);
 
