@@ -41,6 +41,10 @@ const rows = [
     [workload, 'ipcm-process-tenfold', 'ipcm-process', 'servicePeak', ...FLAT],
   ]),
 
+  ['flood-upload', 'ipcm-process', null, 'callerGrowth', 100],
+  ['flood-upload', 'ipcm-process', null, 'serviceGrowth', 100],
+  ['fan-out', 'ipcm-process', 'fork-json', 'rate', 1],
+
   ['local-256', 'ipcm-atomic-pipe', 'fork-json', 'rate', 1],
   ['local-256', 'ipcm-message-files', 'fork-json', 'rate', 1 / 6],
   ['brokers-256', 'ipcm-nats', 'moleculer-nats', 'rate', 2],

@@ -81,6 +81,23 @@ export const workloads = [
     ...inThreads,
     'postMessage-transfer',
   ]),
+  ...bothLoads(
+    'context',
+    'The cost of meta and of tracing',
+    { rounds: 9, warmUpMs: 1000 },
+    ipcmOn('process', 'process-meta', 'process-traced'),
+  ),
+  {
+    name: 'fan-out',
+    title: '100,000 events to ten processes',
+    trial: 'fan-out',
+    subscribers: 10,
+    count: 100_000,
+    rounds: 3,
+    warmUpMs: 1,
+    long: true,
+    contenders: ['ipcm-process', 'fork-json'],
+  },
   {
     name: 'casts',
     title: 'Six-field objects with no reply',
@@ -163,6 +180,14 @@ export const workloads = [
     flood: 'stream',
     ...measuresPeaks,
     contenders: withTenfold('ipcm-process', 2 ** 14),
+  },
+  {
+    name: 'flood-upload',
+    title: 'An upload of 1 GiB in 64 KiB Buffers to a slow service',
+    trial: 'flood',
+    flood: 'upload',
+    ...measuresPeaks,
+    contenders: [{ of: 'ipcm-process', count: 2 ** 14 }],
   },
   ...bothLoads('local', 'The other protocols of one host', {}, [
     ...ipcmOn('memory', 'atomic-pipe', 'message-files'),

@@ -34,13 +34,15 @@ const GROUPS = {
   },
   stripped: { files: runtime('*'), flags: ['--conditions=typescript'], extra: true },
   soak: {
-    files: ['supervision/chaos', 'service/overload', 'platform/leaks', 'history/history']
+    files: ['supervision/chaos', 'service/overload', 'platform/leaks', 'calls/leaks', 'history/history']
       .map((name) => `packages/runtime/test/${name}.test.js`)
       .concat('test/entities/bank.test.js'),
     env: {
       IPCM_CHAOS_KILLS: '200',
       IPCM_OVERLOAD_CASTS: '2500000',
       IPCM_LEAK_STARTS: '1000',
+      IPCM_LEAK_CALLBACKS: '100000',
+      IPCM_LEAK_SUBSCRIBERS: '1000',
       IPCM_BANK_FAULTS: '200',
       IPCM_HISTORY_SEEDS: process.env.IPCM_HISTORY_SEEDS ?? '1-500',
     },

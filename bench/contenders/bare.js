@@ -1,4 +1,5 @@
 import { on, once } from 'node:events';
+import { payloads } from '../payloads.js';
 import { launch } from './launch.js';
 import { pendingCalls } from './pending.js';
 
@@ -15,6 +16,13 @@ function openSink(settings) {
     pid,
     close,
     cast: post,
+    emit(count, children) {
+      const { make } = payloads.small();
+      for (let id = 0; id < count; id++) {
+        const value = make(id);
+        for (const child of children) child.send(value);
+      }
+    },
     async tally() {
       post({ ask: 'tally' });
       return (await once(port, 'message'))[0];

@@ -12,6 +12,8 @@ const piscina = (atomics, tasks, threads = 1) => ({ module: 'piscina', atomics, 
 
 export const contenders = {
   'ipcm-process': ipcm(),
+  'ipcm-process-meta': ipcm({ meta: { requestId: 'c0ffee00-0000-4000-8000-000000000000' } }),
+  'ipcm-process-traced': ipcm({ traced: true }),
   'ipcm-thread': ipcm({ runIn: 'thread' }),
   'ipcm-shared-memory': ipcm({ runIn: 'thread', protocol: 'shared-memory' }),
   'ipcm-process-no-polling': ipcm({ options: { polling: false } }),

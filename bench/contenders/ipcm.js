@@ -13,21 +13,27 @@ export function openBus({ protocol, url, options }) {
 
 export async function open(settings) {
   const { service = 'Echo', runIn, protocol, options, restart, url, address } = settings;
+  const tracing = new URL('far/tracing.js', import.meta.url).href;
+  if (settings.traced) await import(tracing);
   const bus = url && (await openBus(settings));
   const handle = address
     ? await attach(address.info, address.name)
     : await start(locationOf(service), {
         runIn,
         restart,
+        exec: settings.traced && { execArgv: ['--import', tracing] },
         ...(bus ? { bus } : { protocol, options }),
       });
+  const { call } = settings.meta ? handle.with({ meta: settings.meta }) : handle;
   return {
     pid: handle.servicePid,
     address: { info: handle.info, name: handle.name },
-    echo: (value) => handle.call.echo(value),
+    echo: (value) => call.echo(value),
     cast: (value) => handle.cast.take(value),
     tally: () => handle.call.tally(),
     stream: (payload, count) => handle.stream.items(payload, count),
+    emit: (count) => handle.call.emit(count),
+    upload: (chunks) => handle.with({ timeout: 0 }).call.consume(chunks),
     async close() {
       await (address ? handle.close() : handle.stop());
       await bus?.shutdown({ destroy: true });

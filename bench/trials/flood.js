@@ -11,6 +11,13 @@ const floods = {
     for (let id = 0; id < count; id++) await service.cast(make(id));
     checkTally(await service.tally(), count);
   },
+  async upload(service, count) {
+    const { make } = payloads.buffer64KiB();
+    async function* chunks() {
+      for (let id = 0; id < count; id++) yield make(id);
+    }
+    checkTally(await service.upload(chunks()), count);
+  },
   stream: (service, count) =>
     readStream(service, 'buffer64KiB', count, (n) => n % CHUNKS_BETWEEN_PAUSES === 0 && sleep(1)),
 };

@@ -3,7 +3,8 @@ import { Service } from '@ipcm/runtime';
 import { payloads } from '../../payloads.js';
 
 const CASTS_BETWEEN_PAUSES = 200;
-const { matches } = payloads.small();
+const CHUNKS_BETWEEN_PAUSES = 4;
+const { make, matches } = payloads.small();
 
 export class Sink extends Service {
   static module = import.meta.url;
@@ -27,6 +28,10 @@ export class Sink extends Service {
     return performance.now() - this.#began;
   }
 
+  emit(count) {
+    for (let id = 0; id < count; id++) this.ctx.emit('item', make(id));
+  }
+
   *items(payload, count) {
     const { make } = payloads[payload]();
     for (let id = 0; id < count; id++) yield make(id);
@@ -37,5 +42,15 @@ export class SlowSink extends Sink {
   take(value) {
     super.take(value);
     if (value.id % CASTS_BETWEEN_PAUSES === 0) return sleep(1);
+  }
+
+  async consume(chunks) {
+    const { matches } = payloads.buffer64KiB();
+    let taken = 0;
+    for await (const chunk of chunks) {
+      if (!matches(chunk, taken++)) return NaN;
+      if (taken % CHUNKS_BETWEEN_PAUSES === 0) await sleep(1);
+    }
+    return taken;
   }
 }

@@ -16,6 +16,7 @@ export class Actor extends Service {
   static module = import.meta.url;
   #instance = `${this.ctx.name}#${randomUUID().slice(0, 6)}`;
   #relays = 0;
+  #begun = 0;
   #args;
   #journal;
   #plan;
@@ -82,6 +83,17 @@ export class Actor extends Service {
     }
   }
 
+  async consume(id, { items, reads, ms, progress, peer }) {
+    this.#begin(id);
+    const answers = [];
+    for await (const item of reads > 0 ? items : []) {
+      if (ms) await sleep(ms);
+      if (answers.push(await progress(item)) === reads) break;
+    }
+    this.#write('finished', { id });
+    return { answers, peer };
+  }
+
   longPoll(id) {
     const { signal } = this.ctx.request;
     this.#begin(id);
@@ -124,7 +136,10 @@ export class Actor extends Service {
   }
 
   #begin(id) {
-    this.#write('began', { id, attempt: this.ctx.request.attempt, found: userContext.getStore() });
+    const { attempt, meta } = this.ctx.request;
+    const count = this.#begun++;
+    this.#write('began', { id, attempt, meta, count, found: userContext.getStore() });
+    this.ctx.emit('began', { emitter: this.#instance, count });
     userContext.enterWith(id);
   }
 

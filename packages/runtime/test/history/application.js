@@ -8,6 +8,8 @@ export class Application {
   era = -1;
   /** By name, the options that differ from those of the system. */
   scaled = {};
+  /** The loops of the subscriptions, which last as long as their services. */
+  listening = [];
   #system;
   #top;
   #own = new Map();

@@ -1,9 +1,11 @@
 import calls from './checks/calls.js';
+import context from './checks/context.js';
 import delivery from './checks/delivery.js';
 import endings from './checks/endings.js';
+import events from './checks/events.js';
 
 /** Each is named for a promise, and yields whatever in a history breaks it. */
-const CHECKS = { ...calls, ...delivery, ...endings };
+const CHECKS = { ...calls, ...delivery, ...endings, ...context, ...events };
 
 /** The promises that a history breaks, each with its first evidence. */
 export function check(history) {

@@ -3,7 +3,12 @@ import { oneOf, record, sometimes } from './draw-system.js';
 
 // A number stands for a service, modulo the count of those that the step can apply to.
 const to = fc.nat(11);
-const sender = { to, isAttached: oneOf(false, false, true), key: oneOf(undefined, 'a', 'b') };
+const sender = {
+  to,
+  isAttached: oneOf(false, false, true),
+  key: oneOf(undefined, 'a', 'b'),
+  hasMeta: oneOf(false, false, true),
+};
 
 const work = (depth) =>
   record({
@@ -23,6 +28,8 @@ const TRAFFIC = {
   backlog: [1, sender],
   cancel: [1, { ...sender, work: work(1), by: oneOf('signal', 'timeout'), after: oneOf(1, 20) }],
   stream: [3, { ...sender, reader: oneOf('finishes', 'leaves', 'stays'), waits: fc.boolean() }],
+  upload: [2, { ...sender, reads: oneOf(0, 3, 40), ms: oneOf(0, 5) }],
+  subscribe: [3, sender],
   longPoll: [1, sender],
   close: [2, { to }],
   block: [1, { to }],

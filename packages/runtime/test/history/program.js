@@ -42,16 +42,17 @@ function resolved(work, service) {
   return link(0);
 }
 
-async function toolsFor(service, { isAttached, key }) {
+async function toolsFor(service, { isAttached, key, hasMeta }) {
   const sender = await app.senderTo(service.name, isAttached);
   if (!sender) return undefined;
   const { from, era } = sender;
+  const meta = hasMeta ? { step: app.nextId('meta') } : undefined;
   const ask = (kind, send, fields) => {
     const id = app.nextId(kind);
-    const about = { id, kind, from, to: service.name, key, era: app.era, senderEra: era };
+    const about = { id, kind, from, to: service.name, key, meta, era: app.era, senderEra: era };
     return journal.track({ ...about, ...fields }, () => send(id));
   };
-  return { app, service, ask, leaving, handle: sender.handle.with({ key }) };
+  return { app, service, ask, leaving, handle: sender.handle.with({ key, meta }) };
 }
 
 async function performSteps() {
@@ -104,4 +105,5 @@ await app.stop();
 if (plan.isDurable) await awaitStoredMail();
 for (const name of app.attachedNames) await app.closeHandle(name);
 await app.bus.shutdown();
+await Promise.race([Promise.all(app.listening), sleep(TIMEOUT_MS / 2, undefined, { ref: false })]);
 journal.write('over', { marks: marksOnPromises() - marks });

@@ -1,4 +1,6 @@
+import { Readable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { callback } from '@ipcm/runtime';
 import { ITEMS } from './actor.js';
 
 const times = (count, run) => Promise.all(Array.from({ length: count }, run));
@@ -67,6 +69,39 @@ export const STEPS = {
         if (items.length === { leaves: 3, stays: ITEMS }[reader]) break;
       }
       return { items, expected: reader === 'leaves' ? 3 : ITEMS };
+    }),
+
+  /** A call with a stream, a callback and a handle. Its result holds what each of them gave. */
+  upload: ({ reads, ms }, { ask, handle, app: { journal } }) =>
+    ask(
+      'call',
+      async (id) => {
+        const items = Readable.from(Array(ITEMS).keys());
+        items.once('close', () => journal.write('source closed', { id }));
+        let next = 0;
+        const progress = callback((item) => (item === next++ ? id : 'out of order'));
+        const { answers, peer } = await handle.call.consume(id, {
+          items,
+          reads,
+          ms,
+          progress,
+          peer: handle,
+        });
+        await peer.close();
+        return answers.length === reads && peer.name === handle.name ? answers : 'wrong';
+      },
+      { uploads: true },
+    ),
+
+  subscribe: (_step, { ask, handle, app }) =>
+    ask('subscribe', async (id) => {
+      const events = await handle.subscribe('began');
+      const listen = async () => {
+        for await (const event of events) app.journal.write('heard', { id, ...event });
+      };
+      const end = ({ code, message } = {}) =>
+        app.journal.write('unsubscribed', { id, code, message });
+      app.listening.push(listen().then(end, end));
     }),
 
   longPoll: (_step, { ask, handle, leaving: { signal } }) =>
