@@ -34,7 +34,13 @@ const GROUPS = {
   },
   stripped: { files: runtime('*'), flags: ['--conditions=typescript'], extra: true },
   soak: {
-    files: ['supervision/chaos', 'service/overload', 'platform/leaks', 'calls/leaks', 'history/history']
+    files: [
+      'supervision/chaos',
+      'service/overload',
+      'platform/leaks',
+      'calls/leaks',
+      'history/history',
+    ]
       .map((name) => `packages/runtime/test/${name}.test.js`)
       .concat('test/entities/bank.test.js'),
     env: {

@@ -91,6 +91,12 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   } = {};
 
   static {
+    // The key says whom it reaches, so it travels along. The other settings are the sender's.
+    Object.defineProperty(Handle.prototype, handleBrand, {
+      get(this: Handle) {
+        return { name: this.name, info: this.info, key: this.#settings.key?.toString() };
+      },
+    });
     withHidden = (handle, more) =>
       new Handle(handle.#state, handle.#life, handle.#target.timeout, {
         ...handle.#settings,
@@ -322,8 +328,6 @@ for (const key of ['nodejs.util.inspect.custom', 'chai/inspect']) {
     },
   });
 }
-
-Object.defineProperty(Handle.prototype, handleBrand, { value: true });
 
 /** A Handle as a service holds it, over that service's own connection. */
 export type Peer<T = UnknownService> = Handle<T>;

@@ -24,9 +24,12 @@ export class Requests {
   waits: { current(): object | undefined; probe(call: Call): void } | undefined;
   readonly exportHandles: Exporter;
   /** Gives the Peer for a handle that has arrived. */
-  peerNamed: ((name: string) => unknown) | undefined;
-  readonly importHandles: Importer = (reference) =>
-    reference.type === 'handle' && this.peerNamed?.(reference.name);
+  peerNamed: ((name: string) => { with(settings: { key: string }): unknown }) | undefined;
+  readonly importHandles: Importer = (reference) => {
+    if (reference.type !== 'handle') return undefined;
+    const peer = this.peerNamed?.(reference.name);
+    return reference.key === undefined ? peer : peer?.with({ key: reference.key });
+  };
   #timer: Timer | undefined;
   #timerDue = Infinity;
 

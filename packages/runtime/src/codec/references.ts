@@ -3,7 +3,7 @@ import { builtInKind } from './kinds.ts';
 
 /** What stands in a message for something that stays with its sender. */
 export type Reference =
-  | { readonly type: 'handle'; readonly name: string }
+  | { readonly type: 'handle'; readonly name: string; readonly key?: string }
   | { readonly type: 'callback' | 'stream'; readonly index: number };
 
 export interface Exporter {

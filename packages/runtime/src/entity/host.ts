@@ -2,6 +2,7 @@ import { nameRule } from '../bus/names/addresses.ts';
 import { Refused } from '../bus/refusal.ts';
 import { CAST, RETRY_METHOD, STREAM } from '../bus/wire/entries.ts';
 import { KEYS_METHOD } from '../calls/keys.ts';
+import { Requests } from '../calls/requests.ts';
 import { pause } from '../platform/clock.ts';
 import { isThenable } from '../platform/deferred.ts';
 import { printable, summaryOf, warn } from '../platform/report.ts';
@@ -188,8 +189,12 @@ class EntityHost {
     const { idempotencyKey, meta } = request.origin!;
     const id = mailIdOf(request);
     const once = idempotencyKey === undefined ? id && `mail ${id}` : callerRecord(idempotencyKey);
+    const { endpoint } = this.#host;
     const args = (): unknown[] =>
-      this.#host.endpoint.decode(structuredClone(request.entry)) as unknown[];
+      endpoint.decode(
+        structuredClone(request.entry),
+        Requests.of(endpoint).importHandles,
+      ) as unknown[];
     const task = new CastTask(this.#context, request, {
       key,
       method: request.name,

@@ -1,5 +1,6 @@
 import type { StateConnection, StateRow } from '@ipcm/protocol-base';
 import { snapshot } from '../bus/wire/entries.ts';
+import { Requests } from '../calls/requests.ts';
 import { inCleanContext } from '../platform/async-context.ts';
 import { clock, pause, settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
@@ -66,10 +67,11 @@ export class Keys implements KeyServices, ShardEvents {
 
   copy(result: unknown): unknown {
     const { codec } = this.#host.endpoint.bus;
-    const copy = snapshot(codec.encode(result, 'result'));
+    const { exportHandles, importHandles } = Requests.of(this.#host.endpoint);
+    const copy = snapshot(codec.encode(result, 'result', exportHandles));
     return typeof copy === 'string'
       ? JSON.parse(copy)
-      : codec.decode(JSON.parse(copy.text), copy.blobs);
+      : codec.decode(JSON.parse(copy.text), copy.blobs, importHandles);
   }
 
   checkCasts(): void {

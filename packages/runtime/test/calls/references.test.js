@@ -171,6 +171,29 @@ describe('references', () => {
     expect(await (await fetch(url, { method: 'POST', body: 'abc' })).text()).to.equal('no');
   });
 
+  it("reaches an entity's key, whose handle travels with that key", async () => {
+    const module = stage.write(
+      'cart.mjs',
+      `import { Entity } from ${JSON.stringify(import.meta.resolve('@ipcm/runtime'))};
+      export default class extends Entity {
+        state = { items: [] };
+        name() { return [this.ctx.key, this.state.items]; }
+        async fill(items, check) {
+          for await (const item of items) this.state.items.push(await check(item));
+          return this.ctx.peer('carts').get(this.ctx.key);
+        }
+      }`,
+    );
+    const carts = await stage.start({ module }, { name: 'carts', store: 'memory' });
+    const importer = await stage.start(Importer, { runIn: 'inline' });
+    const cart = await carts.get('a').call.fill(
+      Readable.from([1, 2]),
+      callback((n) => -n),
+    );
+    expect(await importer.call.nameOf(cart)).to.eql(['a', [-1, -2]]);
+    await cart.close();
+  });
+
   it('refuses what cannot work, says why, and leaves the stream alone', async () => {
     const inline = { runIn: 'inline' };
     const importer = await stage.start(Importer, inline);
