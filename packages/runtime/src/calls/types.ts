@@ -60,7 +60,7 @@ interface WrappedInCallback {
 
 // A plain `extends` stays open for a type parameter, which then takes no value at all. Inference does
 // not: it reads the last signature, which is the marker's unless the value has one.
-type MayBeFunction<Value> = { value: (() => 'marker') & Value } extends {
+type MayBeFunction<Box> = Box extends {
   value: (...args: never[]) => infer Result;
 }
   ? [Result, 'marker'] extends ['marker', Result]
@@ -70,10 +70,13 @@ type MayBeFunction<Value> = { value: (() => 'marker') & Value } extends {
     : true
   : true;
 
+// `Index` only keeps TypeScript from answering before it knows the value.
+type Marked<Value, Index> = Index extends unknown ? { value: (() => 'marker') & Value } : never;
+
 type Wrapped<Value> = Value extends Method ? Value & WrappedInCallback : Value;
 
 type Sendable<Args> = {
-  [Index in keyof Args]: MayBeFunction<Args[Index]> extends true
+  [Index in keyof Args]: MayBeFunction<Marked<Args[Index], Index>> extends true
     ? Wrapped<Args[Index]>
     : Args[Index];
 };

@@ -207,6 +207,8 @@ await account.call.load(createReadStream(''), progress, givesNumber);
 // @ts-expect-error a handle to another service
 await account.call.watch(store);
 
+await account.call.watch(room, () => 'anything may be a function');
+
 interface Shelf<Value> {
   put(key: string, value: Value, ...more: Value[]): void;
 }
