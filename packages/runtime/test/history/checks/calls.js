@@ -42,6 +42,8 @@ export default {
     for (const request of failures(history, ...WORK, 'attach')) {
       const { code, at } = request.outcome;
       if (code === 'MAILBOX_FULL') continue;
+      // Stored mail is handled at once, before the later children have started.
+      if (code === 'NO_SUCH_PEER' && request.at < history.ofType('up')[request.era]?.at) continue;
       if (code === 'CLOSED' && senderHasLeft(history, request)) continue;
       if (!ENDING_CODES.includes(code) || history.endingsAround(request, at).length === 0)
         yield request;
