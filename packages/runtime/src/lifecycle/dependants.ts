@@ -8,6 +8,8 @@ export interface Dependant extends Endable {
   prepare?(): Promise<KnownPeer[]>;
   /** Takes up those names. */
   promote?(): Promise<void>;
+  /** Its turn to end will come, and what it calls may be gone before that. */
+  forewarn?(): void;
 }
 
 /** All that one service has started, in order. */
@@ -37,6 +39,10 @@ export class Dependants {
   async promote(): Promise<void> {
     this.standBy = false;
     await Promise.all([...this.#all].map((dependant) => dependant.promote?.()));
+  }
+
+  forewarn(): void {
+    for (const dependant of this.#all) dependant.forewarn?.();
   }
 
   end(shutdown: Shutdown, down: () => Ending['down']): Promise<void> {

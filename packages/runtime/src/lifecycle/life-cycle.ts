@@ -55,6 +55,8 @@ export class LifeCycle {
   phase: Phase = 'starting';
   /** Called when the phase or the ending has changed. */
   readonly onChange = new Set<() => void>();
+  /** Whether it, or something above it, is ending other than by a reload. */
+  isTornDown = false;
   readonly #steps: Steps;
   readonly #settings: LifeSettings;
   readonly #dependants: Dependants;
@@ -133,6 +135,11 @@ export class LifeCycle {
     this.endByItself('crashed', { error, abrupt: true });
   }
 
+  forewarn(): void {
+    this.isTornDown = true;
+    this.#dependants.forewarn();
+  }
+
   /** The instance before it takes no more work. */
   takeOver(): void {
     this.#mayServe = true;
@@ -170,6 +177,7 @@ export class LifeCycle {
   }
 
   #announce(): void {
+    if (this.ending!.successor !== 'reload') this.forewarn();
     this.#drain?.follow(this.ending!, this.#settings.shutdownTimeout);
     this.#steps.announce(this.ending!, this.#down, this.#standby);
     this.#changed();

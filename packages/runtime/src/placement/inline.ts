@@ -36,7 +36,7 @@ export function inlineLauncher(
       childPid: undefined,
       closed: closed.promise,
       send(order) {
-        if (order.type === 'end' || order.type === 'prepare' || order.type === 'promote')
+        if (order.type !== 'run' && order.type !== 'signal' && order.type !== 'ping')
           running.obey(order);
       },
       kill() {

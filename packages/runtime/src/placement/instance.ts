@@ -122,6 +122,10 @@ export class Instance implements Replaceable {
     return this.#promoted.promise;
   }
 
+  forewarn(): void {
+    if (!this.#isClosed) this.#runner?.send({ type: 'forewarn' });
+  }
+
   async end(order: Ending): Promise<void> {
     const ending = within(order, this.#settings);
     this.#note(ending);

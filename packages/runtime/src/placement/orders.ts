@@ -50,7 +50,8 @@ export interface Wiring {
   readonly debug: number;
 }
 
-export type LifeOrder = { type: 'end'; ending: SentEnding } | { type: 'prepare' | 'promote' };
+export type LifeOrder =
+  { type: 'end'; ending: SentEnding } | { type: 'forewarn' | 'prepare' | 'promote' };
 
 export type Order =
   | { type: 'run'; job: Job; wiring: Wiring }

@@ -43,7 +43,7 @@ export class ReportPipe {
       // The starter is gone, which the end of its orders is about to tell.
       if (!hasCode(error, 'EAGAIN')) return void this.#unwritten.drain();
       const retry = (): void => ((this.#retry = undefined), this.#writeWhatFits());
-      this.#retry ??= real.setTimeout(retry, RETRY_MS).unref();
+      if (!this.#retry) this.#retry = real.setTimeout(retry, RETRY_MS).unref();
     }
   }
 }

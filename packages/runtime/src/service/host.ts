@@ -137,7 +137,7 @@ export class ServiceHost implements Steps {
     this.#environment.onJoined();
     this.#parts.subscribers.inherit(this.#plan.subscribers ?? []);
 
-    const isTornDown = (): boolean => (life.ending?.successor ?? 'reload') !== 'reload';
+    const isTornDown = (): boolean => life.isTornDown;
     const replies = new Replies(endpoint, settings.exposeErrorDetails, progress, isTornDown);
     const context = {
       endpoint,

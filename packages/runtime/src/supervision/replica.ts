@@ -113,6 +113,10 @@ export class Replica implements Supervised {
     }
   }
 
+  forewarn(): void {
+    this.instance?.forewarn();
+  }
+
   /** Ends it for good, whatever its supervisor thinks. */
   async dismiss(ending: Ending): Promise<void> {
     this.retired = true;

@@ -61,6 +61,7 @@ export async function startService(
         () => deployment.prepare(),
         () => [],
       ),
+    forewarn: () => supervision.forewarn(),
     promote: () => deployment.promote(),
   };
   tieToStarter(dependant, parent, [deployment.access], deployment.finished);

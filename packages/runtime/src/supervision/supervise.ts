@@ -105,6 +105,7 @@ export async function startTree(
   const run = tree.launch();
   const dependant: Dependant = {
     end: (ending) => tree.dismiss(ending),
+    forewarn: () => tree.forewarn(),
     async prepare() {
       await run.started.catch(() => {});
       return (await Promise.all(deployments.map((deployment) => deployment.prepare()))).flat();

@@ -30,6 +30,7 @@ export interface Supervised {
   readonly quiet?: boolean;
   /** In a restart, `down` has the names that are not restarted until this run is up. */
   launch(down?: readonly string[]): Run;
+  forewarn?(): void;
   retire(): Promise<unknown>;
 }
 
@@ -82,6 +83,10 @@ export class Supervision implements Run {
 
   end(ending: Ending): Promise<void> {
     return this.#end(exitOf(ending.reason), ending);
+  }
+
+  forewarn(): void {
+    for (const child of this.#children) child.forewarn?.();
   }
 
   async #start(down: readonly string[] | undefined): Promise<void> {
@@ -235,6 +240,7 @@ export class Supervision implements Run {
   }
 
   async #end(exit: Exit, ending: Ending): Promise<void> {
+    if (ending.successor !== 'reload') this.forewarn();
     if (this.#ending) {
       this.#ending.shutdown.amend(ending);
       return void (await this.exited);

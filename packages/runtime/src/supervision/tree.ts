@@ -73,6 +73,10 @@ export class Tree implements Supervised {
     return { started: run.started, exited, end: (ending) => run.end(ending) };
   }
 
+  forewarn(): void {
+    this.run?.forewarn();
+  }
+
   async dismiss(ending: Ending): Promise<void> {
     this.retired = true;
     await this.run?.end(ending);

@@ -97,6 +97,31 @@ describe('stored mail, when its service ends', () => {
     await scene.line('api finished A');
   });
 
+  const aboutToEnd = {
+    'its parent': (quirks) =>
+      scene.start('front', { quirks: { ...quirks, nested: [{ name: 'jobs', runIn: 'thread' }] } }),
+    'a later sibling': (quirks) =>
+      scene.supervise({ children: { jobs: scene.child(), front: scene.child({ quirks }) } }),
+  };
+
+  for (const [who, startAll] of Object.entries(aboutToEnd)) {
+    it(`comes again if it needed ${who}, which a stop ends first`, async () => {
+      const all = await startAll({ atCleanup: ['ask', 'jobs', 'id'] });
+      const jobs = await scene.attach('jobs');
+      await jobs.cast.job('A', ['wait', 'gate'], ['ask', 'front', 'id']);
+      await scene.line('jobs began A #1');
+      const front = await scene.attach('front');
+      const stopped = all.stop();
+      await eventually(async () => !(await front.ready()));
+      await jobs.inspect();
+      scene.open('gate');
+      await stopped;
+      await scene.start('front');
+      await (await scene.start('jobs')).call.id();
+      expect(scene.lines(/ A/)).to.eql(['jobs began A #1', 'jobs began A #2', 'jobs finished A']);
+    });
+  }
+
   it('is not failed to make way for the restart of other services', async () => {
     const bystander = await scene.start('bystander');
     const { children } = await scene.supervise({
