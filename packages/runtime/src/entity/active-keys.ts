@@ -2,7 +2,8 @@ import { shardOf } from '../bus/sessions/choice.ts';
 import { clock, limitOf, type Timer } from '../platform/clock.ts';
 import { LinkedList } from '../platform/linked-list.ts';
 import type { EntitySettings } from '../service/settings.ts';
-import { Activation, type KeyServices } from './activation.ts';
+import { Activation } from './activation.ts';
+import type { KeyServices } from './awake-key.ts';
 
 const HOTTEST = 5;
 // A key's heat is its count of messages, halved this often.
@@ -50,7 +51,7 @@ export class ActiveKeys {
   use(key: string): Activation {
     let activation = this.#all.get(key);
     if (!activation)
-      this.#all.set(key, (activation = new Activation(key, shardOf(key), this.#keys)));
+      this.#all.set(key, (activation = new Activation(key, shardOf(key), this.#keys, this.rested)));
     if (activation.node) this.#idle.remove(activation.node);
     const now = clock.now();
     activation.heat = heatOf(activation, now) + 1;
@@ -58,7 +59,7 @@ export class ActiveKeys {
     return activation;
   }
 
-  rested(activation: Activation): void {
+  readonly rested = (activation: Activation): void => {
     if (activation.node) this.#idle.remove(activation.node);
     if (!activation.isAwake)
       return void (
@@ -69,7 +70,7 @@ export class ActiveKeys {
     if (this.#all.size - this.#fallingAsleep > this.#maxActive) queueMicrotask(this.#sweep);
     else if (!this.#timer && this.#idleAfter < Infinity)
       this.#timer = clock.after(this.#idleAfter, this.#sweep);
-  }
+  };
 
   inShards(): Map<number, Activation[]> {
     const shards = new Map<number, Activation[]>();

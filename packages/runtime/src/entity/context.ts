@@ -31,8 +31,7 @@ export interface KeyTurns {
   readonly key: string;
   readonly hostContext: ServiceContext;
   readonly hasTimerHook: boolean;
-  /** The turn that is running, if it is one of the instance with this context. */
-  turnOf(context: KeyContext): Turn | undefined;
+  readonly turn: Turn | undefined;
 }
 
 /** `this.ctx` in an entity. What it is asked to do becomes part of the turn's transaction. */
@@ -60,13 +59,13 @@ export class KeyContext implements EntityContext {
   }
 
   get request(): RequestContext | undefined {
-    const turn = this.#turns.turnOf(this);
+    const turn = this.#turns.turn;
     const request = turn?.task.request;
     if (!request) return undefined;
     return {
       from: request.from,
       id: request.id,
-      attempt: request.attempt + turn.transaction.attempt - 1,
+      attempt: request.attempt + turn.attempt - 1,
       meta: request.meta,
       get signal() {
         return request.signal;
@@ -113,7 +112,7 @@ export class KeyContext implements EntityContext {
   }
 
   #transaction(what: string): Transaction {
-    const turn = this.#turns.turnOf(this);
+    const turn = this.#turns.turn;
     if (turn) return turn.transaction;
     throw unsupported(
       `${what} must be made within a turn of the entity: in a method or a hook, before that has finished.`,

@@ -172,7 +172,7 @@ class EntityHost {
       const why = `${mailboxLimit} messages are waiting for the key ${printable(key)}, which is the limit`;
       throw new Refused({ code: 'ERR_IPCM_MAILBOX_FULL', why });
     }
-    request.waitsBehind = () => activation.running?.request;
+    request.waitsBehind = () => activation.awake?.turn?.task.request;
     const outcome = submit();
     if (
       isFull ||

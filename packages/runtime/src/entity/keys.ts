@@ -6,7 +6,8 @@ import { clock, pause, settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { ServiceHost } from '../service/host.ts';
-import type { Activation, KeyServices } from './activation.ts';
+import type { Activation } from './activation.ts';
+import type { KeyServices } from './awake-key.ts';
 import { ActiveKeys } from './active-keys.ts';
 import type { Group } from './committer.ts';
 import { DeadLetters } from './dead-letters.ts';
@@ -94,10 +95,6 @@ export class Keys implements KeyServices, ShardEvents {
     this.#lastSuspect = before.then(() => Promise.race([done.promise, pause(PATIENCE_MS.suspect)]));
     await before;
     return done.resolve;
-  }
-
-  rested(activation: Activation): void {
-    this.active.rested(activation);
   }
 
   async acquiring(shards: number[]): Promise<() => void> {

@@ -49,7 +49,7 @@ export class KeyStream implements AsyncIterableIterator<unknown> {
     const local = this.#local;
     try {
       if (this.#remote) await this.#remote.return!();
-      else if (!this.#isOver && (!local || local.activation.instance === local.instance))
+      else if (!this.#isOver && (!local || local.activation.awake?.instance === local.instance))
         await this.#turn(() => this.#local?.source!.return?.());
     } finally {
       this.#finish();
@@ -94,7 +94,7 @@ export class KeyStream implements AsyncIterableIterator<unknown> {
     const activation = this.#isOver ? undefined : this.#local?.activation;
     this.#isOver = true;
     if (activation && --activation.streams === 0 && activation.isAwake && !activation.isBusy)
-      this.#keys.rested(activation);
+      this.#keys.active.rested(activation);
   }
 }
 

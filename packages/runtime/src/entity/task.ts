@@ -30,5 +30,6 @@ export interface Task {
 /** A task while it runs. */
 export interface Turn {
   readonly task: Task;
+  readonly attempt: number;
   readonly transaction: Transaction;
 }

@@ -85,7 +85,7 @@ export class TimerScheduler {
     const activation = this.#keys.use(key);
     // It may have fired, been cleared or been set again since the row was read.
     const timerNow = () => {
-      const timer = activation.state?.timer(name);
+      const timer = activation.awake?.state.timer(name);
       return timer?.due === row.due ? timer : undefined;
     };
     const following = (value: TimerValue, due: number) => {

@@ -38,7 +38,6 @@ export class Transaction {
   /** Another row that goes with it. */
   spent: RowId | undefined;
   removes = false;
-  attempt = 1;
 
   get isEmpty(): boolean {
     const { timers, casts, events, deadLetter, record, spent, removes } = this;

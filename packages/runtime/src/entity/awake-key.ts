@@ -1,0 +1,203 @@
+import { IpcmError, type StateRow } from '@ipcm/protocol-base';
+import { failureOf, Refused } from '../bus/refusal.ts';
+import { isThenable } from '../platform/deferred.ts';
+import { log, printable } from '../platform/report.ts';
+import type { ServiceContext } from '../service/context.ts';
+import { construct } from '../service/service.ts';
+import { type Group, takenOver } from './committer.ts';
+import { KeyContext, type KeyTurns } from './context.ts';
+import type { EntityClass, EntityInstance } from './entity.ts';
+import { KeyState } from './key-state.ts';
+import type { Records, RecordUse } from './records.ts';
+import { store, type Stored } from './rows.ts';
+import type { Shards } from './shards.ts';
+import type { Task, Turn } from './task.ts';
+import { Transaction } from './transaction.ts';
+
+/** What the keys of one host share. */
+export interface KeyServices {
+  readonly Class: EntityClass;
+  readonly context: ServiceContext;
+  readonly shards: Shards;
+  readonly records: Records;
+  newArguments(): unknown[];
+  load(key: string): Promise<StateRow[]>;
+  copy(result: unknown): unknown;
+  /** Throws if too many casts are waiting to leave. */
+  checkCasts(): void;
+  /** Adds to a commit what leaves the key: its casts, events and dead letter, and news of its timers. */
+  publish(key: string, group: Group, transaction: Transaction, firstTimer: number): void;
+  /** Resolves when no other suspect is running, with the function that lets the next one run. */
+  runAlone(): Promise<() => void>;
+}
+
+/** In a box, so that a result which is a promise's is told from a turn that is still running. */
+export interface Outcome {
+  readonly value: unknown;
+}
+
+/** One key from its loading until it sleeps: its state, its instance, and the turns of that. */
+export class AwakeKey implements KeyTurns {
+  readonly key: string;
+  readonly services: KeyServices;
+  readonly state: KeyState;
+  /** Unset until a task needs it, and if the state cannot be read. */
+  instance: EntityInstance | undefined;
+  /** The records that its queued tasks need, by name. */
+  records: Map<string, RecordUse> | undefined;
+  turn: Turn | undefined;
+  /** The last commit that has changes of this key. */
+  #group: Group | undefined;
+  #isDiscarded = false;
+
+  constructor(key: string, shard: number, rows: StateRow[], services: KeyServices) {
+    this.key = key;
+    this.services = services;
+    this.state = new KeyState(key, shard, rows);
+  }
+
+  get hostContext(): ServiceContext {
+    return this.services.context;
+  }
+
+  get hasTimerHook(): boolean {
+    return 'on_timer' in this.services.Class.prototype;
+  }
+
+  /** False once what it has in memory is no longer what the store has, or will have. */
+  get isCurrent(): boolean {
+    return !this.#isDiscarded && this.#group?.phase !== 'failed';
+  }
+
+  /** Its running turn can no longer be committed, and no other can begin. */
+  discard(): void {
+    this.#isDiscarded = true;
+    this.turn = undefined;
+  }
+
+  /** Gives the value, or a promise of it, once all that it may tell of is committed. */
+  whenSafe(value: unknown): unknown {
+    if (this.#isDiscarded) return Promise.reject(takenOver());
+    const own = this.#group;
+    const group =
+      own?.phase === 'failed' ? own : (this.services.shards.committer.confirmation() ?? own);
+    return !group || group.phase === 'committed' ? value : group.outcome.promise.then(() => value);
+  }
+
+  async wake(): Promise<void> {
+    const { Class, newArguments } = this.services;
+    const context = new KeyContext(this) as never;
+    const instance = construct(Class, newArguments(), context) as unknown as EntityInstance;
+    this.state.adopt(instance, Class);
+    this.instance = instance;
+    try {
+      if (instance.on_start)
+        await this.perform({ name: 'on_start', run: () => instance.on_start!() });
+    } catch (error) {
+      this.instance = undefined;
+      throw error;
+    }
+  }
+
+  /** Never rejects. */
+  async sleep(reason: string): Promise<void> {
+    const { instance } = this;
+    try {
+      if (instance?.on_cleanup)
+        await this.perform({ name: 'on_cleanup', run: () => instance.on_cleanup!(reason) });
+    } catch (error) {
+      log(
+        `on_cleanup of ${printable(this.hostContext.name)} ${printable(this.key)} failed:`,
+        error,
+      );
+    }
+    // The next instance reads the store, which must have this one's changes by then.
+    if (this.#group?.phase === 'pending') await this.#group.outcome.promise.catch(() => {});
+  }
+
+  /** One turn: the user's code, and then its changes join the next commit, or are undone. */
+  perform(task: Task, attempt = 1, record?: RecordUse): Outcome | Promise<Outcome> {
+    const turn = (this.turn = { task, attempt, transaction: new Transaction() });
+    let result: unknown;
+    try {
+      result = task.run(this.instance!, turn.transaction);
+    } catch (error) {
+      this.#undo(turn, error);
+    }
+    if (!isThenable(result)) return this.#finish(turn, result, record);
+    return Promise.resolve(result).then(
+      (value) => this.#finish(turn, value, record),
+      (error) => this.#undo(turn, error),
+    );
+  }
+
+  /** Resolves once the store knows that the task is about to be tried. */
+  storeTry({ once }: Task, record: RecordUse, tries: number): Promise<void> {
+    const group = (this.#group = this.services.shards.committer.group);
+    group.write(this.services.records.rowFor(this.key, once!, (record.value = { tries })));
+    return group.outcome.promise;
+  }
+
+  /** Commits what becomes of a task that has failed, in the place of its turn. */
+  giveUp(
+    task: Task,
+    record: RecordUse | undefined,
+    decide: (transaction: Transaction) => void,
+  ): void {
+    const transaction = new Transaction();
+    decide(transaction);
+    if (record) this.#recordDone(task, transaction, record, undefined);
+    this.#stage(transaction, undefined);
+  }
+
+  #undo(turn: Turn, error: unknown): never {
+    if (this.turn !== turn) throw takenOver();
+    this.turn = undefined;
+    this.state.rollBack(this.instance!);
+    throw error;
+  }
+
+  #finish(turn: Turn, result: unknown, record: RecordUse | undefined): Outcome {
+    if (this.turn !== turn) throw takenOver();
+    const { task, transaction } = turn;
+    let text: string | undefined;
+    try {
+      text = this.state.changeOf(this.instance!);
+      if (transaction.casts) this.services.checkCasts();
+      // The reply waits for the commit, and later turns may change what it refers to.
+      if (task.answers && (Object(result) === result || typeof result === 'symbol'))
+        result = this.services.copy(result);
+      if (record)
+        this.#recordDone(
+          task,
+          transaction,
+          record,
+          task.answers ? store(result, 'result') : undefined,
+        );
+    } catch (error) {
+      this.#undo(turn, error instanceof IpcmError ? new Refused(failureOf(error)) : error);
+    }
+    this.turn = undefined;
+    if (text !== undefined || !transaction.isEmpty) this.#stage(transaction, text);
+    return { value: result };
+  }
+
+  #recordDone(
+    task: Task,
+    transaction: Transaction,
+    record: RecordUse,
+    result: Stored | undefined,
+  ): void {
+    record.value = task.forgetsOnce ? undefined : { method: task.name, result };
+    const row = this.services.records.rowFor(this.key, task.once!, record.value ?? {});
+    transaction[task.forgetsOnce ? 'spent' : 'record'] = row;
+  }
+
+  #stage(transaction: Transaction, text: string | undefined): void {
+    // The turn began from changes that have been refused since.
+    if (!this.isCurrent) return;
+    const group = (this.#group = this.services.shards.committer.group);
+    const firstTimer = this.state.stage(group, transaction, text, this.instance);
+    if (!transaction.isEmpty) this.services.publish(this.key, group, transaction, firstTimer);
+  }
+}
