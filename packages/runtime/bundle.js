@@ -40,8 +40,12 @@ const apart = (filter, path) => ({
 
 const { metafile } = await build({
   ...commonJs,
-  entryPoints: { runtime: 'src/entry/runtime.ts', superjson: 'superjson' },
-  plugins: [apart(/^superjson$/, './superjson.cjs')],
+  entryPoints: {
+    runtime: 'src/entry/runtime.ts',
+    superjson: 'superjson',
+    'import-url': 'src/platform/import-url.ts',
+  },
+  plugins: [apart(/^superjson$/, './superjson.cjs'), apart(/import-url\.ts$/, './import-url.cjs')],
   // Each child reads and keeps the source. Names stay, for stack traces.
   minifyWhitespace: true,
   minifySyntax: true,

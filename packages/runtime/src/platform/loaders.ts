@@ -2,6 +2,7 @@
 // inherited with the flag. This is about the others.
 import { hasCode } from '@ipcm/protocol-base';
 import { isBundled, runtimeUrl } from './entry-points.ts';
+import { importUrl } from './import-url.ts';
 import { createRequire, fileOf, resolvePackage } from './modules.ts';
 import { summaryOf } from './report.ts';
 import { isSandboxed } from './sandbox.ts';
@@ -75,9 +76,6 @@ async function registerTsx(url: string, flags: string): Promise<boolean> {
   require('tsx/cjs/api').register();
   return true;
 }
-
-const importUrl = (url: string): Promise<Namespace> =>
-  import(/* webpackIgnore: true */ /* @vite-ignore */ url);
 
 /** `undefined` for a module that only `import` can load, which is found before any of it has run. */
 function requireUrl(url: string): Namespace | undefined {
