@@ -1,5 +1,6 @@
 // With `void`, TypeScript does not look at the result, which it may be in the middle of inferring.
 type Method = (...args: never[]) => void;
+type ArgumentsOf<F> = F extends (...args: infer Args) => void ? Args : never;
 type ResultOf<F> = F extends (...args: never[]) => infer Result ? Awaited<Result> : never;
 type ItemOf<Result> =
   Result extends AsyncIterable<infer Item>
@@ -48,7 +49,10 @@ type Streams<F> = 0 extends 1 & ResultOf<F>
       ? true
       : false;
 
-/** A function that can be an argument of a call. `callback` makes one. */
+/**
+ * A function that can be an argument of a call. `callback` makes one. A parameter of this type refuses
+ * a bare function at compile time. A plain function type cannot, as a bus's own serializer may take one.
+ */
 export type Callback<Args extends unknown[] = never[], Result = unknown> = ((
   ...args: Args
 ) => Promise<Result>) &
@@ -58,31 +62,6 @@ interface WrappedInCallback {
   readonly 'wrap the function in callback()': true;
 }
 
-// A plain `extends` stays open for a type parameter, which then takes no value at all. Inference does
-// not: it reads the last signature, which is the marker's unless the value has one.
-type MayBeFunction<Box> = Box extends {
-  value: (...args: never[]) => infer Result;
-}
-  ? [Result, 'marker'] extends ['marker', Result]
-    ? 0 extends 1 & Result
-      ? true
-      : false
-    : true
-  : true;
-
-// `Index` only keeps TypeScript from answering before it knows the value.
-type Marked<Value, Index> = Index extends unknown ? { value: (() => 'marker') & Value } : never;
-
-type Wrapped<Value> = Value extends Method ? Value & WrappedInCallback : Value;
-
-type Sendable<Args> = {
-  [Index in keyof Args]: MayBeFunction<Marked<Args[Index], Index>> extends true
-    ? Wrapped<Args[Index]>
-    : Args[Index];
-};
-
-type SendableArguments<F> = F extends (...args: infer Args) => void ? Sendable<Args> : never;
-
 // Which names there are must not depend on any result, or no method could call a peer of its own class.
 // So a method that is of the wrong kind is there, with a type that says what to write.
 type Use<Verb extends string> = (this: `use handle.${Verb}`, ...args: never[]) => never;
@@ -91,21 +70,21 @@ type Use<Verb extends string> = (this: `use handle.${Verb}`, ...args: never[]) =
 export type Calls<T, M = MethodsOf<T>> = {
   readonly [Name in keyof M]: Streams<M[Name]> extends true
     ? Use<'stream'>
-    : (...args: SendableArguments<M[Name]>) => Promise<ResultOf<M[Name]>>;
+    : (...args: ArgumentsOf<M[Name]>) => Promise<ResultOf<M[Name]>>;
 };
 
 /** `handle.cast`: each method, with no reply. */
 export type Casts<T, M = MethodsOf<T>> = {
   readonly [Name in keyof M]: Streams<M[Name]> extends true
     ? Use<'stream'>
-    : (...args: SendableArguments<M[Name]>) => Promise<void>;
+    : (...args: ArgumentsOf<M[Name]>) => Promise<void>;
 };
 
 /** `handle.all`: each method, giving the result of every replica. */
 export type AllCalls<T, M = MethodsOf<T>> = {
   readonly [Name in keyof M]: Streams<M[Name]> extends true
     ? Use<'stream'>
-    : (...args: SendableArguments<M[Name]>) => Promise<ResultOf<M[Name]>[]>;
+    : (...args: ArgumentsOf<M[Name]>) => Promise<ResultOf<M[Name]>[]>;
 };
 
 type Iterates<Result> = unknown extends Result
@@ -117,7 +96,7 @@ type Iterates<Result> = unknown extends Result
 /** `handle.stream`: each method that gives an iterable. */
 export type StreamCalls<T, M = MethodsOf<T>> = {
   readonly [Name in keyof M]: Iterates<ResultOf<M[Name]>> extends true
-    ? (...args: SendableArguments<M[Name]>) => AsyncIterableIterator<ItemOf<ResultOf<M[Name]>>>
+    ? (...args: ArgumentsOf<M[Name]>) => AsyncIterableIterator<ItemOf<ResultOf<M[Name]>>>
     : Use<'call'>;
 };
 

@@ -197,8 +197,10 @@ await account.call.load(
   progress,
   callback(async (text) => text === ''),
 );
-// @ts-expect-error a bare function
+// Another serializer may drop or carry a bare function.
 await account.call.load(createReadStream(''), () => {});
+// @ts-expect-error a bare function where a Callback is declared
+await account.call.load(createReadStream(''), progress, async () => true);
 const [takesText, givesNumber] = [callback((text: string) => text), callback(() => 1)];
 // @ts-expect-error a callback with the wrong parameter
 await account.call.load(createReadStream(''), takesText);
