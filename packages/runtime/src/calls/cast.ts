@@ -51,7 +51,7 @@ export function castInto(
 
 export type CastSink = (method: string, args: unknown[], origin: MailOrigin) => void;
 
-function originOfDelivery({ route, origin, meta }: Target, delivery: Delivery): MailOrigin {
+function originOfDelivery({ route, origin, meta, signal }: Target, delivery: Delivery): MailOrigin {
   const trace = diagnostics.cast.hasSubscribers
     ? diagnostics.cast.send({
         kind: delivery.kind === CAST ? 'cast' : 'message',
@@ -64,7 +64,12 @@ function originOfDelivery({ route, origin, meta }: Target, delivery: Delivery): 
     void Promise.prototype.then.call(
       delivery.promise,
       () => trace.end(true),
-      (error) => trace.end(false, error),
+      (error) =>
+        trace.end(
+          false,
+          error,
+          signal?.aborted && signal.reason === error ? { cancelled: true } : undefined,
+        ),
     );
   return { ...origin, meta: metaToSend(meta), headers: headersOf(trace) };
 }

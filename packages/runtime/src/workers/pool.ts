@@ -145,12 +145,14 @@ class ThreadPool {
 
   async #trace(name: string, args: unknown[], settings: CallSettings): Promise<unknown> {
     const trace = diagnostics.task.send({ kind: 'task', service: 'pool', method: name });
+    const signals = [settings.signal, this.#requestSignal()];
     try {
       const result = await this.#run(name, args, settings, headersOf(trace));
       trace.end(true);
       return result;
     } catch (error) {
-      trace.end(false, error);
+      const cancelled = signals.some((each) => each?.aborted && each.reason === error);
+      trace.end(false, error, cancelled ? { cancelled } : undefined);
       throw error;
     }
   }
