@@ -249,7 +249,7 @@ export class Call implements Outgoing, Exporter {
   cancel(error: unknown, timedOut = false, by?: Call['failedBy']): void {
     const { session, id } = this;
     if (session && !this.settled)
-      this.target.requests.endpoint.outboxes.notify(session.peer, {
+      this.target.requests.endpoint.outboxes.insist(session.peer, {
         type: 'cancel',
         session: session.id,
         id,

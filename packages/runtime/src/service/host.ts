@@ -199,7 +199,12 @@ export class ServiceHost implements Steps {
   }
 
   handOver(standby: KnownPeer, giveWay: boolean): Promise<void> {
-    return this.work!.handOver(standby, giveWay);
+    const tell = (): void =>
+      this.endpoint.outboxes.notify(standby, {
+        type: 'takeOver',
+        subscribers: this.subscribers.forSuccessor(),
+      });
+    return this.work!.handOver(standby, giveWay ? tell : undefined);
   }
 
   async cleanUp(reason: ExitReason): Promise<void> {
@@ -237,7 +242,10 @@ export class ServiceHost implements Steps {
     const { triggers } = this.#parts;
     endpoint.onEnd.add(({ code, why }) => life.ending ?? this.crash(new IpcmError(code, why)));
     endpoint.receiver.handle({
-      takeOver: (_notice, predecessor) => this.#takeOver(predecessor),
+      takeOver: ({ subscribers = [] }, predecessor) => {
+        this.subscribers.inherit(subscribers);
+        this.#takeOver(predecessor);
+      },
       terminate: async ({ signal, signalled }) => {
         if (signal && signalled) await triggers.arrivalOf(signal);
         else if (signal) triggers.signal(signal);

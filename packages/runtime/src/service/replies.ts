@@ -1,11 +1,15 @@
-import { IpcmError } from '@ipcm/protocol-base';
+import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { FAILURE, ITEM, RESULT } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal, Refused } from '../bus/refusal.ts';
+import { ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import { Requests } from '../calls/requests.ts';
+import type { Encoded } from '../codec/codec.ts';
+import { Unserializable } from '../codec/kind.ts';
 import { PublicError } from '../codec/public-error.ts';
 import type { Exporter } from '../codec/references.ts';
 import type { Sender } from '../bus/wire/frames.ts';
+import type { WriteListener } from '../bus/wire/outbox.ts';
 import type { Condition } from '../platform/condition.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
 import { log, printable, warn } from '../platform/report.ts';
@@ -13,6 +17,14 @@ import { OwedRequests } from './owed.ts';
 import type { IncomingRequest } from './request.ts';
 
 const INTERNAL: Refusal = { code: 'ERR_IPCM_REMOTE', why: 'Internal service error' };
+
+/** The first release would take a reference for an instance of a class that it has not registered. */
+const TO_FIRST_RELEASE: Exporter = {
+  export(_value, type) {
+    const advice = type === 'handle' ? 'The caller runs ipcm 0.1.0. Upgrade it.' : ONLY_ARGUMENTS;
+    throw new Unserializable(`is a ${type}`, advice);
+  },
+};
 
 /** Finishes requests, each once: it answers a call, and acknowledges stored mail. */
 export class Replies {
@@ -99,12 +111,8 @@ export class Replies {
       (this.#exposeErrors ||
         thrown instanceof PublicError ||
         request.imports?.cameFromCaller(thrown));
-    if (passes) {
-      const { sender, number } = request;
-      this.#endpoint.outboxes
-        .to(sender.at)
-        .add(sender.instance, FAILURE, this.#endpoint.bus.codec.encodeThrown(thrown), `,${number}`);
-    } else {
+    if (passes) this.#send(request, FAILURE, this.#endpoint.bus.codec.encodeThrown(thrown));
+    else {
       log(
         `${this.#labelOf(request)} failed in request ${request.id} from ${printable(request.from)}:`,
         thrown,
@@ -117,13 +125,7 @@ export class Replies {
   refuse(request: IncomingRequest, { code, why }: Refusal): void {
     if (request.phase === 'answered') return;
     request.trace?.end(false, errorOf('The request', { code, why }));
-    if (isAwaited(request))
-      this.#endpoint.outboxes.notify(request.sender, {
-        type: 'refused',
-        id: request.number,
-        code,
-        why,
-      });
+    if (isAwaited(request)) this.#tellRefusal(request, { code, why });
     else if (!request.cancellation)
       warn(
         `A message from ${printable(request.from)} to ${this.#labelOf(request)} was dropped: ${why}`,
@@ -145,18 +147,39 @@ export class Replies {
   }
 
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
-    const { sender, number } = request;
     try {
       const payload = this.#endpoint.bus.codec.encode(
         value,
         kind === ITEM ? 'item' : 'result',
-        this.#exportHandles,
+        request.session?.settles === false ? TO_FIRST_RELEASE : this.#exportHandles,
       );
-      this.#endpoint.outboxes.to(sender.at).add(sender.instance, kind, payload, `,${number}`);
+      this.#send(request, kind, payload);
     } catch (error) {
       this.errors++;
       this.refuse(request, failureOf(error));
     }
+  }
+
+  #send(request: IncomingRequest, kind: number, payload: Encoded): void {
+    const { sender, number, imports } = request;
+    const listener = imports && this.#lossListener(request);
+    this.#endpoint.outboxes
+      .to(sender.at)
+      .add(sender.instance, kind, payload, `,${number}`, listener);
+  }
+
+  // A call with an upload or a callback often has no timeout, and would wait for ever.
+  #lossListener(request: IncomingRequest): WriteListener {
+    return {
+      written: (error) => {
+        if (error && !hasCode(error, 'ERR_IPCM_NO_SUCH_PEER'))
+          this.#tellRefusal(request, failureOf(error));
+      },
+    };
+  }
+
+  #tellRefusal({ sender, number: id }: IncomingRequest, { code, why }: Refusal): void {
+    this.#endpoint.outboxes.insist(sender, { type: 'refused', id, code, why });
   }
 
   #labelOf({ name }: IncomingRequest): string {

@@ -115,12 +115,12 @@ export class ServiceWork implements AcceptedWork {
   }
 
   /** Sends the senders that are done on to the successor. A kept mailbox goes to it with all of them. */
-  async handOver(standby: KnownPeer, giveWay: boolean): Promise<void> {
+  async handOver(standby: KnownPeer, giveWay: (() => void) | undefined): Promise<void> {
     const { endpoint } = this.context;
     const { kept, address } = endpoint.peer;
     const holdsMailbox = kept === true && endpoint.named !== undefined;
     if (holdsMailbox) await (this.#handedOver ??= this.#releaseMailbox());
-    if (giveWay) endpoint.outboxes.notify(standby, { type: 'takeOver' });
+    giveWay?.();
     this.dispatcher.sessions.redirect(
       holdsMailbox ? { ...standby, address } : standby,
       holdsMailbox,

@@ -68,13 +68,15 @@ describe('events', () => {
   const stage = useStage();
 
   for (const protocol of ['unix-socket', 'sqlite']) {
-    it(`reach a subscriber that was frozen through crashes and a reload (${protocol})`, async () => {
+    it(`reach a subscriber that was frozen through crashes and reloads (${protocol})`, async () => {
       const bus = await stage.bus({ protocol });
       const room = await stage.start(Room, {
         bus,
         name: 'room',
         restart: 'permanent',
         backoff: { min: 1, max: 1 },
+        // Each ending waits up to half of this for the frozen one to say that it sends no more.
+        shutdownTimeout: 1500,
       });
       const reader = runProgram(
         stage,
@@ -85,19 +87,20 @@ describe('events', () => {
       );
       await reader.printed(/subscribed/);
       process.kill(reader.pid, 'SIGSTOP');
-      for (const n of range(3)) {
+      for (const n of range(2)) {
         const pid = await room.call.say(n);
         // The event has left once a later reply has.
         await room.call.say();
         process.kill(pid, 'SIGKILL');
         await once(room, 'restart');
       }
-      await room.call.say(3);
-      await room.reload();
-      await room.call.say(4);
-      process.kill(reader.pid, 'SIGCONT');
-      await reader.printed(/4/);
+      await room.call.say(2);
+      for (const n of [3, 4]) {
+        await room.reload();
+        await room.call.say(n);
+      }
       await room.stop();
+      process.kill(reader.pid, 'SIGCONT');
       expect(await reader.ended).to.include({ code: 0, stdout: 'subscribed\n0\n1\n2\n3\n4\n' });
     });
   }
@@ -126,6 +129,12 @@ describe('events', () => {
     const values = [];
     await expectCode(take(slow, Infinity, values), 'MAILBOX_FULL', /250000 events or 64 MiB/);
     expect(values.map(([n]) => n)).to.eql(range(64).map((n) => n % 8));
+  });
+
+  it('leave room for a call to a subscriber that has a burst of them to read', async () => {
+    const [room, listener] = await Promise.all([stage.start(Room), stage.start(Room)]);
+    await listener.call.listen(room.name);
+    await room.call.countAndCall(130_000, listener.name);
   });
 
   it('end with an error when the service dies for good, and quietly when the handle closes', async () => {

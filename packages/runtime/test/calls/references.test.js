@@ -192,6 +192,7 @@ describe('references', () => {
     );
     expect(await importer.call.nameOf(cart)).to.eql(['a', [-1, -2]]);
     await cart.close();
+    await expectCode(carts.subscribe('filled'), 'BAD_OPTION', /get\(key\)\.subscribe/);
   });
 
   it('refuses what cannot work, says why, and leaves the stream alone', async () => {

@@ -174,7 +174,7 @@ export class Route {
     if (isFull) session!.recountSoon();
     const refusal =
       objection(member, item, stored) ??
-      (outbox.unsent >= MAX_UNSENT.count || outbox.unsentBytes >= MAX_UNSENT.bytes
+      (outbox.unsentWork >= MAX_UNSENT.count || outbox.unsentBytes >= MAX_UNSENT.bytes
         ? TOO_MUCH
         : undefined);
     if (refusal) item.refuse(refusal);

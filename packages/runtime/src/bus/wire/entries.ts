@@ -85,6 +85,7 @@ export type Work =
 /**
  * An event is an item with its number and, if it is to be acknowledged, the bytes sent so far. The run
  * of a callback is an item of its call, with the index of the callback and the id for the answer.
+ * The items and the end of a stream that is an argument have their number.
  */
 export type Answer = [
   kind: AnswerKind,
@@ -155,6 +156,14 @@ export const emitterOf = ({ owner, replica = 0, restarts }: ServiceFacts): Emitt
   restarts,
 });
 
+/** The instance that has handed a subscription on in a reload, and how many events it had sent by then. */
+export interface Handover extends Contact {
+  readonly emitter: Emitter;
+  readonly sent: number;
+}
+
+export type InheritedSubscriber = SubscriberRecord & { readonly after?: Handover };
+
 /** The method by which the host of an entity retries one of its dead letters. */
 export const RETRY_METHOD = '$retry';
 
@@ -198,7 +207,7 @@ export type Notice =
       key?: string;
       since: 'now' | 'start' | 'before';
     }
-  | { type: 'subscribed'; id: number; sent: number; emitter: Emitter }
+  | { type: 'subscribed'; id: number; sent: number; emitter: Emitter; after?: Handover }
   | { type: 'read'; id: number; count: number; bytes: number }
   | { type: 'unsubscribe'; id: number }
   | {
@@ -210,7 +219,7 @@ export type Notice =
     }
   | { type: 'subscriber'; record: SubscriberRecord; present: boolean }
   // From an instance to its successor.
-  | { type: 'takeOver' }
+  | { type: 'takeOver'; subscribers?: InheritedSubscriber[] }
   // To a service, or with a `name` to the owner of that service.
   | { type: 'command'; id: number; verb: Verb; name?: string }
   | { type: 'obeyed'; id: number; value?: unknown; refusal?: { code: ErrorCode; why: string } }

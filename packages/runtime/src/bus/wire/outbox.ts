@@ -4,7 +4,7 @@ import { real } from '../../platform/clock.ts';
 import { deferred, type Deferred } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
 import { Queue } from '../../platform/queue.ts';
-import { entryText } from './entries.ts';
+import { entryText, STREAM } from './entries.ts';
 import { batchId, packBatch, piecesOf } from './frames.ts';
 
 // A batch goes out early, so that the receiver can start on it while we
@@ -34,6 +34,7 @@ interface Sealed {
   readonly frames: Iterator<Buffer> | undefined;
   readonly receipts: WriteListener[];
   readonly count: number;
+  readonly work: number;
 }
 
 /**
@@ -48,6 +49,7 @@ export class Outbox {
   #blobs: Uint8Array[] = [];
   #receipts: WriteListener[] = [];
   #count = 0;
+  #work = 0;
   #bytes = 0;
   #target = '';
   #scheduled = false;
@@ -56,6 +58,8 @@ export class Outbox {
   /** The entries that the bus has not taken yet, and the bytes of those that are sealed. */
   unsent = 0;
   unsentBytes = 0;
+  /** Those of the entries that are work. Events have a limit of their own. */
+  unsentWork = 0;
 
   constructor(origin: Origin, address: string) {
     this.#origin = origin;
@@ -79,6 +83,10 @@ export class Outbox {
     this.#bytes += text.length;
     this.#count++;
     this.unsent++;
+    if (kind <= STREAM) {
+      this.#work++;
+      this.unsentWork++;
+    }
     if (receipt) this.#receipts.push(receipt);
     const blobs = typeof payload === 'string' ? undefined : payload.blobs;
     if (blobs) for (const blob of blobs) this.#bytes += blob.length;
@@ -127,10 +135,16 @@ export class Outbox {
       batch.length > origin.maxFrameBytes
         ? piecesOf(batch, batchId(origin.instance, sequence), origin.maxFrameBytes)
         : undefined;
-    this.#sealed.push({ batch, frames, receipts: this.#receipts, count: this.#count });
+    this.#sealed.push({
+      batch,
+      frames,
+      receipts: this.#receipts,
+      count: this.#count,
+      work: this.#work,
+    });
     this.unsentBytes += batch.length;
     this.#text = '';
-    this.#count = this.#bytes = 0;
+    this.#count = this.#work = this.#bytes = 0;
     this.#receipts = [];
     if (this.#blobs.length > 0) this.#blobs = [];
   }
@@ -166,6 +180,7 @@ export class Outbox {
   #finish(sealed: Sealed, error?: unknown): void {
     this.#sealed.shift();
     this.unsent -= sealed.count;
+    this.unsentWork -= sealed.work;
     this.unsentBytes -= sealed.batch.length;
     for (const receipt of sealed.receipts) receipt.written(error);
   }

@@ -1,7 +1,11 @@
+import { hasCode } from '@ipcm/protocol-base';
+import { real } from '../../platform/clock.ts';
 import { SweptMap } from '../../platform/swept-map.ts';
 import type { Contact } from '../names/peer-record.ts';
 import { NOTICE, type Notice } from './entries.ts';
 import { type Origin, Outbox } from './outbox.ts';
+
+const INSIST_EVERY_MS = 250;
 
 /** All that leaves one endpoint: an outbox for each address. */
 export class Outboxes {
@@ -21,6 +25,16 @@ export class Outboxes {
 
   notify(to: Contact, notice: Notice): void {
     if (!this.#closed) this.to(to.at).add(to.instance, NOTICE, JSON.stringify(notice), '');
+  }
+
+  /** For a notice without which the other side would wait for ever. A full store takes it later. */
+  insist(to: Contact, notice: Notice): void {
+    const written = (error?: unknown): unknown =>
+      error &&
+      !hasCode(error, 'ERR_IPCM_NO_SUCH_PEER') &&
+      real.setTimeout(() => this.insist(to, notice), INSIST_EVERY_MS).unref();
+    if (!this.#closed)
+      this.to(to.at).add(to.instance, NOTICE, JSON.stringify(notice), '', { written });
   }
 
   /** Writes now what would have waited for the end of the tick. */

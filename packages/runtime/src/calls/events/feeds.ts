@@ -2,7 +2,13 @@ import type { Contact } from '../../bus/names/peer-record.ts';
 import { goneBy, type Refusal } from '../../bus/refusal.ts';
 import { isServing } from '../../bus/sessions/members.ts';
 import type { Session } from '../../bus/sessions/session.ts';
-import { type Answer, type Emitter, emitterOf, type NoticeOf } from '../../bus/wire/entries.ts';
+import {
+  type Answer,
+  type Emitter,
+  emitterOf,
+  type Handover,
+  type NoticeOf,
+} from '../../bus/wire/entries.ts';
 import { exitOf } from '../../platform/exit.ts';
 import type { Target } from '../call.ts';
 import { Feed } from './feed.ts';
@@ -10,6 +16,11 @@ import { Feed } from './feed.ts';
 const LOST: Refusal = {
   code: 'ERR_IPCM_UNREACHABLE',
   why: 'some of its events were lost on their way',
+};
+
+const NO_KEY: Refusal = {
+  code: 'ERR_IPCM_BAD_OPTION',
+  why: "an entity's events belong to a key. Write handle.get(key).subscribe()",
 };
 
 /** What the feeds tell their subscription. */
@@ -55,14 +66,16 @@ export class Feeds {
     if (entry[4] !== ++feed.received) this.#listener.ended(LOST);
     else if (feed.held) feed.held.push(entry);
     else this.#listener.event(entry, feed.contact);
+    if (feed.received === feed.successor?.sent) this.#advance();
   }
 
-  /** An instance that was restarted says this unasked. */
-  confirm({ sent, emitter }: NoticeOf<'subscribed'>, from: Contact): void {
+  /** An instance that follows another says this unasked. */
+  confirm({ sent, emitter, after }: NoticeOf<'subscribed'>, from: Contact): void {
     const feed = this.#all.get(from.instance) ?? this.#add(from, emitter);
     if (sent !== feed.received) return this.#listener.ended(LOST);
+    if (after) this.#putBehind(feed, after);
     feed.confirm();
-    this.#follow();
+    this.#advance();
   }
 
   dismiss({ sent, reason, refusal }: NoticeOf<'unsubscribed'>, { instance }: Contact): void {
@@ -89,7 +102,7 @@ export class Feeds {
     const { sessions } = members;
     for (const session of sessions) {
       if (session.phase === 'greeting' || this.#asked.has(session)) continue;
-      const refusal = session.lacks('events');
+      const refusal = session.lacks('events') ?? this.#missingKey(session);
       if (refusal) return this.#listener.ended(refusal);
       this.#ask(session);
     }
@@ -98,6 +111,10 @@ export class Feeds {
     const closed = requests.endpoint.refusal ?? route.refusal;
     if (members.expected || (this.#all.size > 0 && !closed)) return;
     this.#listener.ended(this.#whyEnded(closed));
+  }
+
+  #missingKey({ peer }: Session): Refusal | undefined {
+    return peer.service!.entity && this.#target.pin === undefined ? NO_KEY : undefined;
   }
 
   #establish(): void {
@@ -139,7 +156,7 @@ export class Feeds {
   #add({ instance, at }: Contact, emitter: Emitter): Feed {
     const { endpoint } = this.#target.requests;
     const feed: Feed = new Feed(endpoint, { instance, at }, emitter, () => this.#advance());
-    if ([...this.#all.values()].some((other) => feed.replaces(other))) feed.held = [];
+    if (this.#mustWait(feed)) feed.held = [];
     this.#all.set(instance, feed);
     // A reload has replaced an instance that could not get its last events to us in time.
     const before = this.#ended.get(emitter.replica);
@@ -148,16 +165,28 @@ export class Feeds {
     return feed;
   }
 
+  // A subscriber that was blocked may hear from the instances in any order.
+  #putBehind(feed: Feed, after: Handover): void {
+    const { instance, emitter, sent } = after;
+    if (this.#ended.get(emitter.replica)?.contact.instance === instance) return;
+    (this.#all.get(instance) ?? this.#add(after, emitter)).successor = { feed, sent };
+    if (feed.received === 0) feed.held ??= [];
+  }
+
+  #mustWait(feed: Feed): boolean {
+    return [...this.#all.values()].some((other) => feed.waitsFor(other));
+  }
+
   /** Forgets the feeds that are gone, and lets through the events that were waiting for them. */
   #advance(): void {
-    const feeds = [...this.#all.values()].sort((a, b) => a.emitter.restarts - b.emitter.restarts);
-    for (const feed of feeds) {
-      if ([...this.#all.values()].some((other) => feed.replaces(other))) continue;
+    const canMove = (feed: Feed): boolean => (feed.isGone || !!feed.held) && !this.#mustWait(feed);
+    for (let feed; (feed = [...this.#all.values()].find(canMove));) {
       for (const entry of feed.held ?? []) this.#listener.event(entry, feed.contact);
       feed.held = undefined;
       if (!feed.isGone) continue;
+      if (feed.wasCutOff) return this.#listener.ended(LOST);
       this.#all.delete(feed.contact.instance);
-      this.#ended.set(feed.emitter.replica, (this.#lastEnded = feed));
+      if (!feed.successor) this.#ended.set(feed.emitter.replica, (this.#lastEnded = feed));
     }
     // After the session with that instance has learnt how it ended.
     queueMicrotask(() => this.#follow());

@@ -61,15 +61,16 @@ function answering(call: Call, { instance, at }: Contact, replyTo: number): Answ
   // The handler would wait for ever for what a full store has refused.
   const written = (error?: unknown): unknown =>
     error && call.cancel(call.errorOf(failureOf(error)));
-  const write = (kind: number, payload: Encoded): number => {
-    if (!call.settled)
-      endpoint.outboxes.to(at).add(instance, kind, payload, `,${replyTo}`, { written });
+  const write = (kind: number, payload: Encoded, number?: number): number => {
+    const fields = number ? `,${replyTo},${number}` : `,${replyTo}`;
+    if (!call.settled) endpoint.outboxes.to(at).add(instance, kind, payload, fields, { written });
     return byteSize(payload);
   };
   return {
-    send(kind, value) {
+    send(kind, value, number) {
       try {
-        return write(kind, codec.encode(value, kind === RESULT ? 'result' : 'item', exportHandles));
+        const root = kind === RESULT ? 'result' : 'item';
+        return write(kind, codec.encode(value, root, exportHandles), number);
       } catch (error) {
         throw errorOf(kind === RESULT ? 'A callback' : 'A stream argument', failureOf(error));
       }

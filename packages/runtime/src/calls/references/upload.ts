@@ -7,8 +7,8 @@ const WINDOW_BYTES = 2 * 2 ** 20;
 
 /** How the caller answers one question of a handler. */
 export interface Answering {
-  /** Gives the size. Throws if the value cannot travel. */
-  send(kind: typeof ITEM | typeof RESULT, value: unknown): number;
+  /** Gives the size. Throws if the value cannot travel. `number` is its place in a stream. */
+  send(kind: typeof ITEM | typeof RESULT, value: unknown, number?: number): number;
   fail(error: unknown): void;
 }
 
@@ -18,6 +18,7 @@ export class Upload {
   /** The sizes of the items that the handler has not taken yet. */
   readonly #ahead = new Queue<number>();
   #bytesAhead = 0;
+  #sent = 0;
   #phase: 'idle' | 'reading' | 'ended' = 'idle';
 
   constructor(stream: AsyncIterable<unknown>) {
@@ -33,8 +34,8 @@ export class Upload {
       while (this.#ahead.size < STREAM_WINDOW && this.#bytesAhead < WINDOW_BYTES) {
         const { done, value } = await this.#source.next();
         if (this.#hasEnded) return;
-        if (done) return void ((this.#phase = 'ended'), to.send(RESULT, undefined));
-        const bytes = to.send(ITEM, value);
+        if (done) return void ((this.#phase = 'ended'), to.send(RESULT, undefined, ++this.#sent));
+        const bytes = to.send(ITEM, value, ++this.#sent);
         this.#ahead.push(bytes);
         this.#bytesAhead += bytes;
       }

@@ -1,15 +1,12 @@
-import { hasCode } from '@ipcm/protocol-base';
 import type { Endpoint } from '../../bus/endpoint.ts';
 import { failureOf, type Refusal } from '../../bus/refusal.ts';
-import { ITEM, NOTICE, type NoticeOf, type SubscriberRecord } from '../../bus/wire/entries.ts';
+import { ITEM, type NoticeOf, type SubscriberRecord } from '../../bus/wire/entries.ts';
 import type { WriteListener } from '../../bus/wire/outbox.ts';
 import type { Encoded } from '../../codec/codec.ts';
-import { real } from '../../platform/clock.ts';
 
 /** How far a subscriber may fall behind one instance. One burst from a plain loop has to fit. */
 export const MAX_BEHIND = { count: 250_000, bytes: 64 * 2 ** 20 };
 const ACKNOWLEDGE_EVERY = { count: 1024, bytes: 256 * 1024 };
-const TELL_AGAIN_MS = 500;
 
 const TOO_SLOW: Refusal = {
   code: 'ERR_IPCM_MAILBOX_FULL',
@@ -67,26 +64,13 @@ export class Subscriber implements WriteListener {
     if (error) this.refuse(failureOf(error));
   }
 
-  /** Ends the subscription with an error. A store that is full now takes the news later. */
+  /** Ends the subscription with an error. */
   refuse({ code, why }: Refusal): void {
     if (this.#hasEnded) return;
     this.end();
-    const endpoint = this.#endpoint;
-    const { instance, at, id } = this.record;
-    const notice: NoticeOf<'unsubscribed'> = {
-      type: 'unsubscribed',
-      id,
-      sent: this.sent,
-      refusal: { code, why },
-    };
-    const written = (error?: unknown): unknown =>
-      error &&
-      !hasCode(error, 'ERR_IPCM_NO_SUCH_PEER') &&
-      real.setTimeout(tell, TELL_AGAIN_MS).unref();
-    const tell = (): unknown =>
-      endpoint.refusal ??
-      endpoint.outboxes.to(at).add(instance, NOTICE, JSON.stringify(notice), '', { written });
-    tell();
+    const { record, sent } = this;
+    const refusal = { code, why };
+    this.#endpoint.outboxes.insist(record, { type: 'unsubscribed', id: record.id, sent, refusal });
   }
 
   end(): void {

@@ -1,7 +1,12 @@
 import type { Endpoint } from '../../bus/endpoint.ts';
 import type { Contact } from '../../bus/names/peer-record.ts';
 import { errorOf, failureOf, type Refusal } from '../../bus/refusal.ts';
-import { emitterOf, type NoticeOf, type SubscriberRecord } from '../../bus/wire/entries.ts';
+import {
+  emitterOf,
+  type InheritedSubscriber,
+  type NoticeOf,
+  type SubscriberRecord,
+} from '../../bus/wire/entries.ts';
 import { Requests } from '../../calls/requests.ts';
 import { byteSize, type Encoded } from '../../codec/codec.ts';
 import type { ExitReason } from '../../platform/exit.ts';
@@ -54,8 +59,17 @@ export class Subscribers {
   }
 
   /** Takes over the subscribers of the instance before, which may not find this one while it lives. */
-  inherit(records: readonly SubscriberRecord[]): void {
+  inherit(records: readonly InheritedSubscriber[]): void {
     for (const record of records) this.#subscribe(record, 'start');
+  }
+
+  forSuccessor(): InheritedSubscriber[] {
+    const { instance, at, service } = this.#endpoint.peer;
+    const emitter = emitterOf(service!);
+    return [...this.#byId.values()].map(({ record, sent }) => ({
+      ...record,
+      after: { instance, at, emitter, sent },
+    }));
   }
 
   /** The instance has begun to serve, so its subscribers can find it. */
@@ -87,14 +101,17 @@ export class Subscribers {
     }
   }
 
-  #subscribe(record: SubscriberRecord, since: NoticeOf<'subscribe'>['since']): void {
+  #subscribe(
+    { after, ...record }: InheritedSubscriber,
+    since: NoticeOf<'subscribe'>['since'],
+  ): void {
     if (this.#isClosed) return;
     const { outboxes, peer } = this.#endpoint;
     const { id, event } = record;
     const known = this.#byId.get(idOf(record, id));
     const subscriber = known ?? this.#add(record);
     const emitter = emitterOf(peer.service!);
-    outboxes.notify(record, { type: 'subscribed', id, sent: subscriber.sent, emitter });
+    outboxes.notify(record, { type: 'subscribed', id, sent: subscriber.sent, emitter, after });
     if (known || since === 'now') return;
     if (since === 'before') return subscriber.refuse(FORGOTTEN);
     const missed = this.#early.all;
