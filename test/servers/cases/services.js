@@ -9,6 +9,8 @@ import { attach, connect, spawnBus, start } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { canIsolate, spawnIsolated } from '../namespaces.js';
 import { startProxy } from '../proxy.js';
+import { WHOLE_SUITE } from '../suite.js';
+import { expectEveryKindOfCall } from './calls.js';
 import { Ledger } from './programs/ledger.js';
 import { rejectionOf, unique, until } from './test-bus.js';
 
@@ -74,6 +76,9 @@ export function services(context) {
     const bytes = randomBytes(5 * 1024 * 1024);
     expect(bytes.equals(await ledger.call.echo(bytes))).to.equal(true);
   });
+
+  it('carries meta, events, callbacks, handles and uploads', async () =>
+    expectEveryKindOfCall((await openBus()).bus, WHOLE_SUITE ? 'process' : 'inline'));
 
   it('goes on with casts across a crash of the server', async () => {
     const ledger = await startLedger((await openBus()).bus);

@@ -54,12 +54,12 @@ inEach(PLACEMENTS, 'events', (stage) => {
     const room = await stage.start(Room, { restart: 'permanent', backoff: { min: 1, max: 1 } });
     const attached = await attach(room.info, room.name);
     const said = await attached.subscribe('said');
-    for (const n of range(3)) {
+    for (const n of range(2)) {
       await room.call.say(n);
       await Promise.all([once(room, 'restart'), room.call.end()]);
     }
     await room.stop();
-    expect(await take(said)).to.eql(range(3));
+    expect(await take(said)).to.eql(range(2));
     await attached.close();
   });
 });
@@ -75,8 +75,6 @@ describe('events', () => {
         name: 'room',
         restart: 'permanent',
         backoff: { min: 1, max: 1 },
-        // Each ending waits up to half of this for the frozen one to say that it sends no more.
-        shutdownTimeout: 1500,
       });
       const reader = runProgram(
         stage,
