@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { IpcmError, PublicError, Service } from '@ipcm/runtime';
 import { Journal } from './journal.js';
+import { Ledger } from './ledger.js';
 import { Plan } from './plan.js';
 
 /** An application's own async context. Each handler enters it, and none may find it entered. */
@@ -11,7 +12,9 @@ export const userContext = new AsyncLocalStorage();
 
 export const ITEMS = 40;
 
-/** Every service of a history. It does as each message says, and records that. */
+export const classOf = ({ entity }) => (entity ? Ledger : Actor);
+
+/** Every ordinary service of a history. It does as each message says, and records that. */
 export class Actor extends Service {
   static module = import.meta.url;
   #instance = `${this.ctx.name}#${randomUUID().slice(0, 6)}`;
@@ -42,7 +45,7 @@ export class Actor extends Service {
     const { nested } = this.#self;
     if (nested) {
       const options = { ...this.#plan.optionsOf(nested), ...this.#args[2][nested.name] };
-      const starting = this.ctx.start(Actor, { ...options, args: this.#args });
+      const starting = this.ctx.start(classOf(nested), { ...options, args: this.#args });
       if (!nested.startsLate) await starting;
       else starting.catch(({ message }) => this.#write('nested start failed', { message }));
     }

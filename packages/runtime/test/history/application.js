@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { attach, child, spawnBus, start, supervise, supervisor } from '@ipcm/runtime';
-import { Actor } from './actor.js';
+import { classOf } from './actor.js';
 import { Plan, TIMEOUT_MS } from './plan.js';
 
 /** A system as it runs, with the handles by which a run reaches it. Each start begins an era. */
@@ -39,7 +39,7 @@ export class Application {
     const optionsOf = (node) => ({ ...plan.optionsOf(node), ...this.scaled[node.name], args });
     const keyOf = (node) => node.name ?? `over ${plan.below(node)[0]}`;
     const specOf = (node) =>
-      node.children ? supervisor(treeOf(node)) : child(Actor, optionsOf(node));
+      node.children ? supervisor(treeOf(node)) : child(classOf(node), optionsOf(node));
     const treeOf = ({ strategy, children }) => ({
       strategy,
       ...plan.limits,
@@ -51,7 +51,7 @@ export class Application {
     };
     this.#top = await (plan.root.children
       ? supervise({ ...treeOf(plan.root), bus })
-      : start(Actor, { ...optionsOf(plan.root), bus }));
+      : start(classOf(plan.root), { ...optionsOf(plan.root), bus }));
     this.#top.on('exit', ({ reason, error }) =>
       this.journal.write('exit', { era, reason, message: error?.message }),
     );

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { oneOf, record, sometimes } from './draw-system.js';
+import { KEYS } from './ledger.js';
 
 // A number stands for a service, modulo the count of those that the step can apply to.
 const to = fc.nat(11);
@@ -18,6 +19,14 @@ const work = (depth) =>
     relay: depth > 0 ? sometimes(record({ to, work: work(depth - 1) })) : fc.constant(undefined),
   });
 
+const booking = record({
+  account: oneOf(...KEYS),
+  route: fc.array(oneOf(...KEYS), { maxLength: 3 }),
+  isCast: oneOf(false, false, true),
+  ms: oneOf(0, 0, 5, 40),
+  throws: oneOf(...Array(5).fill(false), true),
+});
+
 /** Each kind of step, with its weight and fields. `steps.js` performs them under the same names. */
 const TRAFFIC = {
   call: [6, { ...sender, work: work(2), count: oneOf(1, 1, 3) }],
@@ -30,6 +39,7 @@ const TRAFFIC = {
   stream: [3, { ...sender, reader: oneOf('finishes', 'leaves', 'stays'), waits: fc.boolean() }],
   upload: [2, { ...sender, reads: oneOf(0, 3, 40), ms: oneOf(0, 5) }],
   subscribe: [3, sender],
+  book: [10, { to, isAttached: sender.isAttached, bookings: fc.array(booking, { maxLength: 8 }) }],
   longPoll: [1, sender],
   close: [2, { to }],
   block: [1, { to }],
@@ -50,7 +60,7 @@ function runOf(kinds) {
     weight,
     arbitrary: record({ kind: fc.constant(kind), ...fields, patience }),
   }));
-  return fc.array(fc.oneof(...steps), { maxLength: 24, size: 'max' });
+  return fc.array(fc.oneof(...steps), { maxLength: 28, size: 'max' });
 }
 
 // An ending excuses many failures, so some runs have none.

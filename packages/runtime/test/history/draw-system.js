@@ -23,6 +23,8 @@ const service = (depth) =>
     overflow: oneOf('wait', 'wait', 'wait', 'reject'),
     // Its parent's `on_start` does not wait for it.
     startsLate: oneOf(false, false, true),
+    // Only one without a nested service can be an entity.
+    entity: sometimes(record({ idleAfter: oneOf(60_000, 10), maxActive: oneOf(1000, 1) }), 1, 4),
     nested: depth > 0 ? sometimes(service(depth - 1), depth, 3) : fc.constant(undefined),
   });
 

@@ -14,10 +14,14 @@ const LIMIT_MS = 300_000;
 export async function perform(system, run) {
   const folder = mkdtempSync(join(tmpdir(), 'history-'));
   const [journal, temporary] = [new Journal(join(folder, 'journal')), join(folder, 'tmp')];
+  const store = join(folder, 'state.db');
   try {
     mkdirSync(temporary);
     writeFileSync(journal.path, '');
-    writeFileSync(join(folder, 'input.json'), JSON.stringify({ system, run }));
+    writeFileSync(
+      join(folder, 'input.json'),
+      JSON.stringify({ system: { ...system, store }, run }),
+    );
     const program = spawn(process.execPath, [PROGRAM, folder], {
       env: { ...process.env, TMPDIR: temporary },
       detached: true,

@@ -6,11 +6,14 @@ export class Plan {
   /** In the order in which they start. */
   services = [];
 
+  /** `store` is the path of the file in which entities keep their state. */
   constructor({ root, ...settings }) {
     Object.assign(this, settings);
     this.isDurable = this.protocol === 'sqlite';
     this.shutdownTimeout = this.isHurried ? 1000 : 8000;
     this.root = this.#name(root, []);
+    this.actors = this.services.filter(({ entity }) => !entity);
+    this.entities = this.services.filter(({ entity }) => entity);
   }
 
   service(name) {
@@ -35,10 +38,10 @@ export class Plan {
   }
 
   /** The options with which a service is started, but for its arguments. */
-  optionsOf({ name, runIn, replicas, restart, concurrency, mailboxLimit, overflow }) {
+  optionsOf({ name, runIn, replicas, restart, concurrency, mailboxLimit, overflow, entity }) {
     return {
-      ...{ name, runIn, replicas, restart, concurrency, mailboxLimit, overflow, ...this.limits },
-
+      ...{ name, runIn, replicas, restart, ...this.limits },
+      ...(entity ? { ...entity, store: this.store } : { concurrency, mailboxLimit, overflow }),
       timeout: TIMEOUT_MS,
       startTimeout: TIMEOUT_MS,
       shutdownTimeout: this.shutdownTimeout,
@@ -58,6 +61,6 @@ export class Plan {
     if (!node.nested) return service;
     const nested = this.#name(node.nested, [...above, service.name]);
     // Replicas could not each start a service of the same name.
-    return Object.assign(service, { nested, replicas: 1 });
+    return Object.assign(service, { nested, replicas: 1, entity: undefined });
   }
 }

@@ -5,10 +5,12 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { userContext } from './actor.js';
 import { Application } from './application.js';
+import { audit, auditStore } from './audit.js';
 import { History } from './history.js';
 import { Journal } from './journal.js';
 import { TIMEOUT_MS } from './plan.js';
 import { EXCLUSIVE, LINGERING, STEPS, TARGETS } from './steps.js';
+import { waitUntil } from './waiting.js';
 
 const folder = process.argv[2];
 const { system, run } = JSON.parse(readFileSync(join(folder, 'input.json'), 'utf8'));
@@ -22,22 +24,16 @@ const history = () => new History(system, journal.read());
 // Before Node 24, each async context that is switched on marks every promise.
 const marksOnPromises = () => Object.getOwnPropertySymbols(Promise.resolve()).length;
 
-/** The checks say what is missing if it never comes true. */
-async function waitUntil(holds) {
-  const deadline = Date.now() + TIMEOUT_MS / 2;
-  while (!(await holds()) && Date.now() < deadline) await sleep(20);
-}
-
 /** Only calls that run down the list of services may hold a mailbox, or some would wait in a cycle. */
 function resolved(work, service) {
-  const chain = [[work, plan.services.indexOf(service)]];
+  const chain = [[work, plan.actors.indexOf(service)]];
   for (let { relay } = work; relay; { relay } = relay.work)
-    chain.push([relay.work, relay.to % plan.services.length]);
+    chain.push([relay.work, relay.to % plan.actors.length]);
   const turnsBack = chain.some(([, index], hop) => hop > 0 && index >= chain[hop - 1][1]);
   const link = (hop) => ({
     ...chain[hop][0],
     defers: chain[hop][0].defers || turnsBack,
-    relay: chain[hop + 1] && { to: plan.services[chain[hop + 1][1]].name, work: link(hop + 1) },
+    relay: chain[hop + 1] && { to: plan.actors[chain[hop + 1][1]].name, work: link(hop + 1) },
   });
   return link(0);
 }
@@ -58,7 +54,9 @@ async function toolsFor(service, { isAttached, key, hasMeta }) {
 async function performSteps() {
   const [brief, lingering] = [[], []];
   for (const step of run) {
-    const fit = plan.services.filter((service) => TARGETS[step.kind]?.(service, app) ?? true);
+    const fit = plan.services.filter(
+      (service) => TARGETS[step.kind]?.(service, app) ?? !service.entity,
+    );
     const service = fit[step.to % fit.length];
     const tools = service && (await toolsFor(service, step));
     if (!tools) continue;
@@ -77,8 +75,12 @@ async function probeSurvivors() {
   for (const service of history().survivors) {
     await waitUntil(async () => {
       const tools = await toolsFor(service, {});
-      return (await tools?.ask('probe', (id) => tools.handle.call.echo(id, 0)))?.ok;
+      const probe = (id) =>
+        service.entity ? tools.handle.get(id).call.entries() : tools.handle.call.echo(id, 0);
+      return (await tools?.ask('probe', probe))?.ok;
     });
+    const sender = service.entity && (await app.senderTo(service.name));
+    if (sender) await audit(app, sender.handle, history());
   }
 }
 
@@ -103,6 +105,7 @@ await waitUntil(() => history().unfreed.length + history().undisturbedWork.lengt
 journal.write('quiet');
 await app.stop();
 if (plan.isDurable) await awaitStoredMail();
+for (const entity of plan.entities) await auditStore(app, entity, history());
 for (const name of app.attachedNames) await app.closeHandle(name);
 await app.bus.shutdown();
 await Promise.race([Promise.all(app.listening), sleep(TIMEOUT_MS / 2, undefined, { ref: false })]);

@@ -2,17 +2,23 @@ import { Readable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { callback } from '@ipcm/runtime';
 import { ITEMS } from './actor.js';
+import { KEYS } from './ledger.js';
 
 const times = (count, run) => Promise.all(Array.from({ length: count }, run));
 const blockFor = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
 /**
- * The services that a kind of step can apply to, where that is not all of them.
+ * The services that a kind of step can apply to, where that is not all but the entities.
  * A service that shares the program's thread cannot answer while that is blocked.
  */
 export const TARGETS = {
   reload: ({ runIn }) => runIn !== 'inline',
-  block: ({ runIn }) => runIn !== 'inline',
+  block: ({ runIn, entity }) => runIn !== 'inline' && !entity,
+  book: ({ entity }) => Boolean(entity),
+  stop: () => true,
+  kill: () => true,
+  // Inline, an entity has no way to crash but with its host.
+  fail: ({ runIn, entity }) => runIn !== 'inline' || !entity,
   scale: ({ nested }) => !nested,
   close: ({ name }, app) => app.attachedNames.includes(name),
 };
@@ -104,6 +110,19 @@ export const STEPS = {
       app.listening.push(listen().then(end, end));
     }),
 
+  /** Each call is made a second time, whatever has become of the first. */
+  book({ bookings }, { ask, handle }) {
+    const book = async ({ isCast, ...booking }) => {
+      const account = handle.get(booking.account);
+      if (isCast) return ask('book by cast', (id) => account.cast.book(id, booking), booking);
+      let of;
+      const call = () => account.with({ idempotencyKey: of }).call.book(of, booking);
+      await ask('book', (id) => call((of = id)), booking);
+      await ask('repeat', call, { of, throws: booking.throws });
+    };
+    return Promise.all(bookings.map(book));
+  },
+
   longPoll: (_step, { ask, handle, leaving: { signal } }) =>
     ask('longPoll', (id) => handle.with({ signal, timeout: 0 }).call.longPoll(id), {
       givesUp: true,
@@ -137,7 +156,14 @@ export const STEPS = {
 
   kill: (_step, { ask, handle }) => ask('kill', () => handle.kill()),
 
-  fail: ({ how }, { ask, handle }) => ask('fail', () => handle.call.fail(how), { how }),
+  fail({ how, to }, { ask, handle, service: { entity, runIn } }) {
+    if (!entity) return ask('fail', () => handle.call.fail(how), { how });
+    // An entity cannot end its host in order.
+    const harsh = how === 'end' ? 'die' : how;
+    return ask('fail', () => handle.get(KEYS[to % KEYS.length]).call.fail(harsh, runIn), {
+      how: harsh,
+    });
+  },
 
   async scale({ replicas }, { app, service }) {
     await app.stop();

@@ -1,4 +1,4 @@
-const WORK = ['call', 'all', 'cast', 'stream', 'longPoll'];
+const WORK = ['call', 'all', 'cast', 'stream', 'longPoll', 'book', 'book by cast', 'repeat'];
 const ENDING_CODES = ['PEER_GONE', 'STOPPING', 'NO_SUCH_PEER'];
 
 const isPlanned = ({ throws, givesUp, outcome: { code, message } }) =>
