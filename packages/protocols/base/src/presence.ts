@@ -91,6 +91,8 @@ export class Presence {
       const error = await new Promise<unknown>((resolve) => {
         socket.once('connect', resolve).once('error', resolve).once('close', resolve);
       });
+      // Our own `close` has cut the dial short, which says nothing of the holder.
+      if (this.#closed) break;
       if (!error) return socket.destroyed ? undefined : socket;
       // A full backlog belongs to a holder that is alive but busy.
       if (hasCode(error, 'EAGAIN')) await pause(BUSY_RETRY_MS);
