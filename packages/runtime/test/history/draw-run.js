@@ -4,6 +4,8 @@ import { KEYS } from './ledger.js';
 
 // A number stands for a service, modulo the count of those that the step can apply to.
 const to = fc.nat(11);
+// Features meet more often when a step goes for the service of the last one, or for its parent.
+const aim = oneOf(undefined, 'same', 'same', 'parent');
 const sender = {
   to,
   isAttached: oneOf(false, false, true),
@@ -34,16 +36,16 @@ const TRAFFIC = {
   send: [1, { ...sender, work: work(0), count: oneOf(1, 4) }],
   all: [1, { ...sender, work: work(1) }],
   series: [3, { ...sender, isBig: fc.boolean() }],
-  backlog: [1, sender],
+  backlog: [2, sender],
   cancel: [1, { ...sender, work: work(1), by: oneOf('signal', 'timeout'), after: oneOf(1, 20) }],
-  stream: [3, { ...sender, reader: oneOf('finishes', 'leaves', 'stays'), waits: fc.boolean() }],
+  stream: [4, { ...sender, reader: oneOf('finishes', 'leaves', 'stays'), waits: fc.boolean() }],
   upload: [2, { ...sender, reads: oneOf(0, 3, 40), ms: oneOf(0, 5) }],
   subscribe: [3, sender],
   book: [10, { to, isAttached: sender.isAttached, bookings: fc.array(booking, { maxLength: 8 }) }],
   longPoll: [1, sender],
-  close: [2, { to }],
+  close: [3, { to }],
   block: [1, { to }],
-  reload: [4, { to }],
+  reload: [5, { to }],
 };
 
 const ENDINGS = {
@@ -58,7 +60,7 @@ function runOf(kinds) {
   const patience = oneOf(0, 0, 10, 100, 600);
   const steps = Object.entries(kinds).map(([kind, [weight, fields]]) => ({
     weight,
-    arbitrary: record({ kind: fc.constant(kind), ...fields, patience }),
+    arbitrary: record({ kind: fc.constant(kind), ...fields, aim, patience }),
   }));
   return fc.array(fc.oneof(...steps), { maxLength: 28, size: 'max' });
 }

@@ -53,13 +53,16 @@ async function toolsFor(service, { isAttached, key, hasMeta }) {
 
 async function performSteps() {
   const [brief, lingering] = [[], []];
+  let last;
   for (const step of run) {
     const fit = plan.services.filter(
       (service) => TARGETS[step.kind]?.(service, app) ?? !service.entity,
     );
-    const service = fit[step.to % fit.length];
+    const aimedAt = { same: last?.name, parent: last?.above.at(-1) }[step.aim];
+    const service = fit.find(({ name }) => name === aimedAt) ?? fit[step.to % fit.length];
     const tools = service && (await toolsFor(service, step));
     if (!tools) continue;
+    last = service;
     const work = step.work && resolved(step.work, service);
     const done = STEPS[step.kind]({ ...step, work }, tools);
     (LINGERING.includes(step.kind) ? lingering : brief).push(done);
