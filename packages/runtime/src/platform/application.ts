@@ -8,6 +8,8 @@ import { isMainThread } from './thread.ts';
 /** Something that this program has started, and that must not outlive it. */
 export interface Stoppable {
   stop(): Promise<unknown>;
+  /** Its turn to stop will come, and what it calls may be gone before that. */
+  forewarn?(): void;
   /** Does what can be done at once, because the process is about to end. */
   abandon?(): void;
 }
@@ -48,6 +50,7 @@ export function watchEndSignals(): void {
 
 /** Stops all that this program has started, last first. */
 export async function stopAll(): Promise<void> {
+  for (const stoppable of stoppables) stoppable.forewarn?.();
   while (stoppables.size > 0) {
     const last = [...stoppables].at(-1)!;
     await holding(last.stop()).catch((error) => log('An orderly stop failed.', error));

@@ -165,7 +165,9 @@ export class Supervision implements Run {
           `. It is not restarted: the limit is ${maxRestarts} restarts in ${within} ms`,
         );
       logExit(culprit, exit, pause > 0 ? `. Restarting it in ${pause} ms` : '. Restarting it');
-      for (const replicas of bySet(this.#affectedBy(culprit)).reverse()) {
+      const affected = this.#affectedBy(culprit);
+      for (const child of affected) child.forewarn?.();
+      for (const replicas of bySet(affected).reverse()) {
         const successor = replicas[0]!.restart === 'temporary' ? 'none' : 'restart';
         for (const child of replicas) toStart.add(child);
         if (!this.#ending) await this.#endChildren(replicas, stopped({ successor, down }));

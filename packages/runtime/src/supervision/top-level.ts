@@ -13,7 +13,7 @@ export function tieToStarter(
   until: Promise<unknown>,
 ): void {
   const buses = new Set(accesses.flatMap((access) => access.givenBus ?? []));
-  const stoppable = { stop: () => dependant.end(stopped()) };
+  const stoppable = { stop: () => dependant.end(stopped()), forewarn: dependant.forewarn };
   const undo = parent
     ? [parent.dependants.add(dependant)]
     : [endWithProgram(stoppable), ...[...buses].map((bus) => bus.enrol(stoppable))];

@@ -122,6 +122,39 @@ describe('stored mail, when its service ends', () => {
     });
   }
 
+  const endings = {
+    'the shutdown of their bus': async (front) => {
+      await scene.start('jobs');
+      await scene.start('front', front);
+      return () => scene.bus.shutdown();
+    },
+    'the restart of a sibling': async (front) => {
+      const temporary = scene.child({ ...front, restart: 'temporary' });
+      const children = { first: scene.child(), jobs: scene.child(), front: temporary };
+      const tree = await scene.supervise({ strategy: 'one_for_all', children });
+      return () => tree.children.first.call.finish();
+    },
+  };
+
+  for (const [what, startAll] of Object.entries(endings)) {
+    it(`comes again if it needed another service, which ${what} ends first`, async () => {
+      const end = await startAll({ quirks: { atCleanup: ['noteAndWait', 'waits', 'gate'] } });
+      const jobs = await scene.attach('jobs');
+      await jobs.cast.job('A', ['wait', 'ask'], ['askThenOpen', 'gate', 'front', 'id']);
+      await scene.line('jobs began A #1');
+      const ended = end();
+      await scene.line('front waits');
+      scene.open('ask');
+      await ended;
+      await scene.line('jobs cleanup stopped');
+      if (what.includes('bus')) {
+        scene.bus = await scene.stage.bus({ protocol: 'sqlite', route: scene.stage.path('store') });
+        await scene.start('jobs');
+      }
+      await scene.line('jobs began A #2');
+    });
+  }
+
   it('is not failed to make way for the restart of other services', async () => {
     const bystander = await scene.start('bystander');
     const { children } = await scene.supervise({

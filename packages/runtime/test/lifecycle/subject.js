@@ -43,9 +43,8 @@ export class Subject extends Service {
 
   async on_start() {
     const { nested = [], atStart } = this.#quirks;
-    for (const { quirks, isAwaited = true, ...options } of nested) {
-      const args = [this.#folder, quirks];
-      const starting = this.ctx.start(Subject, { runIn: 'inline', ...options, args });
+    for (const { isAwaited = true, ...options } of nested) {
+      const starting = this.nest(options);
       if (isAwaited) await starting;
     }
     this.note('started');
@@ -68,6 +67,15 @@ export class Subject extends Service {
 
   note(text) {
     appendFileSync(join(this.#folder, 'journal'), `${this.ctx.name} ${text}\n`);
+  }
+
+  async nest({ quirks, ...options }) {
+    await this.ctx.start(Subject, { runIn: 'inline', ...options, args: [this.#folder, quirks] });
+  }
+
+  /** Runs another method if a gate is open, as new code would. */
+  onlyIf(gate, method, ...args) {
+    if (existsSync(join(this.#folder, gate))) return this[method](...args);
   }
 
   id() {
@@ -105,6 +113,15 @@ export class Subject extends Service {
 
   wait(gate) {
     return this.#pass(gate);
+  }
+
+  noteAndWait(text, gate) {
+    this.note(text);
+    return this.#pass(gate);
+  }
+
+  askThenOpen(gate, ...call) {
+    return this.ask(...call).finally(() => appendFileSync(join(this.#folder, gate), ''));
   }
 
   hang() {

@@ -140,6 +140,7 @@ export class Bus extends Listenable<BusEvents> {
     const { folder, signal } = this.#ownership;
     const shutDown = async (): Promise<void> => {
       try {
+        for (const user of bus.users) user.forewarn?.();
         for (const user of [...bus.users].reverse()) await user.stop();
         // A store that cannot be reached has no peers to tell, and `unspawn` says what is wrong.
         if (destroy)
