@@ -12,16 +12,21 @@ export interface Dependant extends Endable {
   forewarn?(): void;
 }
 
+/**
+ * Where a service stands in a reload of it or of one above it. Until it is promoted, the instances
+ * before may hold the names that it starts others under. Those of a `prepared` one may be called already.
+ */
+export type Standing = 'starting' | 'prepared' | 'promoted';
+
 /** All that one service has started, in order. */
 export class Dependants {
   readonly #all = new Set<Dependant>();
   /** Once set, nothing more may be started. */
   closed = false;
-  /** During a reload, the instance before still holds the names that these are started under. */
-  standBy: boolean;
+  standing: Standing;
 
-  constructor(standBy: boolean) {
-    this.standBy = standBy;
+  constructor(standing: Standing) {
+    this.standing = standing;
   }
 
   /** Gives the function that takes it off the list. */
@@ -33,11 +38,12 @@ export class Dependants {
   async prepare(): Promise<KnownPeer[]> {
     const standbys: KnownPeer[] = [];
     for (const dependant of this.#all) standbys.push(...((await dependant.prepare?.()) ?? []));
+    if (this.standing === 'starting') this.standing = 'prepared';
     return standbys;
   }
 
   async promote(): Promise<void> {
-    this.standBy = false;
+    this.standing = 'promoted';
     await Promise.all([...this.#all].map((dependant) => dependant.promote?.()));
   }
 

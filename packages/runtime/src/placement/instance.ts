@@ -113,12 +113,12 @@ export class Instance implements Replaceable {
   }
 
   prepare(): Promise<KnownPeer[]> {
-    this.#runner?.send({ type: 'prepare' });
+    this.#sendOnceStarted('prepare');
     return this.#prepared.promise;
   }
 
   promote(): Promise<void> {
-    this.#runner?.send({ type: 'promote' });
+    this.#sendOnceStarted('promote');
     return this.#promoted.promise;
   }
 
@@ -136,6 +136,14 @@ export class Instance implements Replaceable {
 
   letGo(): void {
     this.#runner?.letGo?.();
+  }
+
+  // Before that, it may not even have been launched.
+  #sendOnceStarted(type: 'prepare' | 'promote'): void {
+    this.started.then(
+      () => this.#isClosed || this.#runner!.send({ type }),
+      () => {},
+    );
   }
 
   #launch(launch: Launch, job: Job): void {

@@ -93,8 +93,10 @@ export function runService(
   const obey = async (order: LifeOrder): Promise<void> => {
     if (order.type === 'end') host.life.end(received(order.ending));
     else if (order.type === 'forewarn') host.life.forewarn();
-    else if (order.type === 'prepare') report({ type: 'prepared', standbys: await host.prepare() });
-    else if (await host.life.promote()) report({ type: 'promoted', peer: host.endpoint.peer });
+    else if (order.type === 'prepare') {
+      const standbys = await host.prepare();
+      if (standbys) report({ type: 'prepared', standbys });
+    } else if (await host.life.promote()) report({ type: 'promoted', peer: host.endpoint.peer });
   };
   const crash = (error: unknown): void => host.crash(error);
   return {

@@ -6,9 +6,10 @@ import type { Endpoint } from '../bus/endpoint.ts';
 import type { Contact, KnownPeer } from '../bus/names/peer-record.ts';
 import { goneBy, STOPPING } from '../bus/refusal.ts';
 import type { SubscriberRecord } from '../bus/wire/entries.ts';
+import type { Standing } from '../lifecycle/dependants.ts';
 import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
 import { LifeCycle, type Steps } from '../lifecycle/life-cycle.ts';
-import { clock, settlesWithin } from '../platform/clock.ts';
+import { clock, real, settlesWithin } from '../platform/clock.ts';
 import { exitOf, type ExitReason } from '../platform/exit.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
 import { ServiceContext } from './context.ts';
@@ -28,8 +29,7 @@ const FLUSH_WITHOUT_DEADLINE_MS = 30_000;
 
 export interface HostPlan extends Registration {
   readonly settings: HostSettings;
-  /** Whether it, or a service above it, stands by, so that the named services below it must too. */
-  readonly underStandby: boolean;
+  readonly standing: Standing;
   /** In a restart: the names that are not restarted until it is up. */
   readonly down?: readonly string[];
   /** How the last instance ended, for the record of a dead letter. */
@@ -74,7 +74,7 @@ export class ServiceHost implements Steps {
     this.#plan = plan;
     this.#environment = environment;
     const joinsOthers = standBy || plan.facts.restarts > 0 || plan.facts.group === 'open';
-    this.#parts = new ServiceParts(this.endpoint, settings, plan.underStandby, {
+    this.#parts = new ServiceParts(this.endpoint, settings, plan.standing, {
       starter: environment.starter,
       debug: environment.debug,
       subscribers: new Subscribers(this.endpoint, joinsOthers),
@@ -112,9 +112,12 @@ export class ServiceHost implements Steps {
     else this.life.crash(error);
   }
 
-  /** Gives it and those below it, once they are all up. */
-  async prepare(): Promise<KnownPeer[]> {
-    return [this.endpoint.peer, ...(await this.#parts.dependants.prepare())];
+  /** Gives it and those below it, once they are all up, or nothing if it has begun to end. */
+  async prepare(): Promise<KnownPeer[] | undefined> {
+    const below = await this.#parts.dependants.prepare();
+    // A failed start that nobody awaits becomes a crash only at the end of the tick.
+    await new Promise(real.setImmediate);
+    return this.life.ending ? undefined : [this.endpoint.peer, ...below];
   }
 
   async start(): Promise<void> {

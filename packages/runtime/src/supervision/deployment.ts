@@ -10,6 +10,7 @@ import { HandleState } from '../calls/handle-state.ts';
 import { Handle, type Lifecycle } from '../calls/handle.ts';
 import { handleExporter, ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import type { Encoded } from '../codec/codec.ts';
+import type { Standing } from '../lifecycle/dependants.ts';
 import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
 import { inlineLauncher } from '../placement/inline.ts';
 import { freeze } from '../placement/orders.ts';
@@ -45,20 +46,27 @@ export class Deployment implements ReplicaSet, Lifecycle {
   /** The same as `exited`, without counting as a look at it. */
   readonly finished: Promise<Exit>;
   readonly kept: boolean;
-  underStandby: boolean;
   /** Set once it has been told to stop, or killed. */
   dismissed = false;
   readonly #state: HandleState;
   readonly #hold = new Hold();
   readonly #undo: (() => void)[];
   readonly #retiredMail: RetiredMail | undefined;
+  readonly #isNameFree: boolean;
+  #awaitsPromotion: boolean;
   #phase: 'new' | 'live' | 'over' = 'new';
   #observed = false;
   /** The instance that the route knows of without a lookup. */
   #introduced: string | undefined;
 
   /** `limits` are those that it does not share with its supervisor's other children. */
-  constructor(config: ServiceConfig, access: BusAccess, starter: Starter, limits: RestartLimits) {
+  constructor(
+    config: ServiceConfig,
+    access: BusAccess,
+    starter: Starter,
+    limits: RestartLimits,
+    isNameFree: boolean,
+  ) {
     const { name, host, instance, Class } = config;
     const { endpoint, parent } = access;
     const { bus } = endpoint;
@@ -77,7 +85,8 @@ export class Deployment implements ReplicaSet, Lifecycle {
     this.access = access;
     this.limits = limits;
     this.kept = bus.capabilities.durable && (config.isNamed || host.restart !== 'temporary');
-    this.underStandby = parent?.dependants.standBy === true;
+    this.#isNameFree = isNameFree;
+    this.#awaitsPromotion = this.standing !== 'promoted';
     this.launch = {
       process: launchProcess,
       thread: launchThread,
@@ -119,9 +128,12 @@ export class Deployment implements ReplicaSet, Lifecycle {
     return this.replicas[0]!.instance?.pid;
   }
 
-  /** A name that we made up is held by no other instance, so it is taken at once. */
+  get standing(): Standing {
+    return this.access.parent?.dependants.standing ?? 'promoted';
+  }
+
   get standsBy(): boolean {
-    return this.underStandby && this.config.isNamed;
+    return this.standing !== 'promoted' && !this.#isNameFree;
   }
 
   // A key must have its one replica, and its old mail must be there, before the name can be reached.
@@ -196,8 +208,8 @@ export class Deployment implements ReplicaSet, Lifecycle {
   }
 
   async promote(): Promise<void> {
-    if (!this.underStandby) return;
-    this.underStandby = false;
+    if (!this.#awaitsPromotion) return;
+    this.#awaitsPromotion = false;
     await Promise.allSettled(this.replicas.map(({ instance }) => instance?.promote()));
     for (const replica of this.replicas) await replica.onNamed();
   }
@@ -221,7 +233,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
     if (this.replicas.every(({ retired }) => retired))
       throw errorOf(`The reload of ${instance.label}`, this.route.refusal ?? STOPPING);
     // It has only just loaded its code, and the name is not its to hand over yet.
-    if (this.underStandby) return;
+    if (this.standing !== 'promoted') return;
     for (const replica of this.replicas) await holding(replica.reload());
   });
 

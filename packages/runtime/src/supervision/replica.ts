@@ -2,6 +2,7 @@ import { LEAVING_PATIENCE_MS } from '../bus/connection.ts';
 import { privateAddressOf } from '../bus/names/addresses.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { Encoded } from '../codec/codec.ts';
+import type { Standing } from '../lifecycle/dependants.ts';
 import { type Ending, within } from '../lifecycle/ending.ts';
 import { ReloadableRun, type Run } from '../lifecycle/reloadable-run.ts';
 import { Instance } from '../placement/instance.ts';
@@ -28,8 +29,8 @@ export interface ReplicaSet {
   readonly limits: RestartLimits;
   /** Whether their mailboxes are kept in the store while nobody holds them. */
   readonly kept: boolean;
-  /** Whether a service above them stands by, and whether they must therefore do so too. */
-  readonly underStandby: boolean;
+  /** That of the service above them, and whether they must therefore stand by. */
+  readonly standing: Standing;
   readonly standsBy: boolean;
   /** What has to be done before the first replica starts, if anything. */
   beforeStart(): Promise<void> | undefined;
@@ -146,6 +147,7 @@ export class Replica implements Supervised {
     this.#slot = this.instance?.peer?.slot ?? this.#slot;
     if (!this.replicaSet.standsBy && !this.retired)
       await this.#reserve(this.restart === 'temporary' ? undefined : this.#slot);
+    else if (this.replicaSet.standing === 'prepared') await this.reserve();
     await this.replicaSet.announce();
   }
 
@@ -190,7 +192,8 @@ export class Replica implements Supervised {
       instance: uniqueId(),
       slot: this.#slot,
       kept,
-      underStandby: how.standBy || replicaSet.underStandby,
+      standing:
+        how.standBy && replicaSet.standing === 'promoted' ? 'starting' : replicaSet.standing,
       settings,
       facts: {
         className,

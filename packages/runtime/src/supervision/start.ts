@@ -23,6 +23,16 @@ export function refuseOwnBus(where: string, options: unknown): void {
     );
 }
 
+/** Whether a service may take its name at once, though its parent stands by. */
+async function isNameFree({ name, isNamed }: ServiceConfig, parent?: Parent): Promise<boolean> {
+  if (!isNamed) return true;
+  // Until then, the instance before may be about to start the same service.
+  if (parent?.dependants.standing !== 'prepared') return false;
+  const { roster, reservations } = parent.endpoint;
+  if ((await reservations.of(name)).size > 0) return false;
+  return !(await roster.find(name)).some((peer) => peer.active);
+}
+
 export async function deploy(
   config: ServiceConfig,
   starter: Starter,
@@ -32,12 +42,13 @@ export async function deploy(
   if (!parent) refuseSecondRun(config.location);
   const access = await accessBus(config.bus, parent);
   try {
+    const isFree = await isNameFree(config, parent);
     if (parent ? parent.dependants.closed : interruptedBy())
       throw errorOf(`The start of ${config.instance.label}`, {
         ...STOPPING,
         why: 'its starter is stopping',
       });
-    return new Deployment(config, access, starter, limits);
+    return new Deployment(config, access, starter, limits, isFree);
   } catch (error) {
     await access.release();
     throw error;
@@ -59,9 +70,10 @@ export async function startService(
     prepare: () =>
       supervision.started.then(
         () => deployment.prepare(),
-        () => [],
+        () => deployment.finished.then(() => []),
       ),
-    forewarn: () => supervision.forewarn(),
+    // A detached service goes on.
+    forewarn: () => void (config.instance.detached || supervision.forewarn()),
     promote: () => deployment.promote(),
   };
   tieToStarter(dependant, parent, [deployment.access], deployment.finished);

@@ -107,7 +107,7 @@ export async function startTree(
     end: (ending) => tree.dismiss(ending),
     forewarn: () => tree.forewarn(),
     async prepare() {
-      await run.started.catch(() => {});
+      await run.started.catch(() => tree.finished);
       return (await Promise.all(deployments.map((deployment) => deployment.prepare()))).flat();
     },
     promote: async () => void (await Promise.all(deployments.map((each) => each.promote()))),

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { eventually } from '../support/outcomes.js';
+import { eventually, expectCode } from '../support/outcomes.js';
 import { nextRestart, onEachProtocol } from './scene.js';
 
 // So that a test which waits for the end of a drain fails, however busy the machine is.
@@ -74,6 +74,48 @@ onEachProtocol('a reload', (scene) => {
     scene.open('fork');
     await reloaded;
     expect(await outer.call.ask('inner', 'id')).not.to.equal(old);
+  });
+
+  const failingAtOnce = {
+    crashes: { atStart: ['onlyIf', 'new code', 'crashAt', 'new code'] },
+    'has not awaited a start that fails': {
+      nested: [
+        { isAwaited: false, quirks: { atStart: ['onlyIf', 'new code', 'ask', 'nobody', 'id'] } },
+      ],
+    },
+  };
+
+  for (const [how, quirks] of Object.entries(failingAtOnce)) {
+    it(`leaves the old instance be, if the new one is through on_start but ${how}`, async () => {
+      const atCleanup = ['sleep', 50];
+      const service = await scene.start('service', {
+        ...patient,
+        quirks: { ...quirks, atCleanup },
+      });
+      await eventually(() => scene.lines(/started/).length > (quirks.nested?.length ?? 0));
+      const old = await service.call.id();
+      scene.open('new code');
+      await expectCode(service.reload(), 'START_FAILED');
+      expect(await service.call.id()).to.equal(old);
+    });
+  }
+
+  it('lets the new instance start services that can be reached while the old one lingers', async () => {
+    const rooms = await scene.start('rooms', patient);
+    await rooms.call.nest({ name: 'old room' });
+    const old = await rooms.call.id();
+    const stream = rooms.stream.count();
+    await stream.next();
+    const reloaded = rooms.reload();
+    await eventually(async () => (await rooms.call.id()) !== old);
+    await rooms.call.nest({ name: 'new room' });
+    await (await scene.attach('new room')).call.id();
+    await rooms.call.nest({ name: 'old room' });
+    const room = await scene.attach('old room');
+    const before = await room.call.id();
+    await stream.return();
+    while ((await room.call.id()) === before);
+    await reloaded;
   });
 
   it('fails no call of a caller that was blocked when it began', async () => {
