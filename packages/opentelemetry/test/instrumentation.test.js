@@ -13,20 +13,21 @@ import { describeWithServer } from '../../../test/servers/index.js';
 
 const program = (name) => new URL(`programs/${name}.js`, import.meta.url);
 
-/** Runs a program with the SDK preloaded, and gives what it has exported. */
-async function run(name, options = {}) {
+/** Runs a program with the SDK preloaded, and gives the `spans` or `metrics` that it has exported. */
+async function run(name, wanted, options = {}) {
   const cwd = mkdtempSync(join(tmpdir(), 'traces-'));
   try {
     const args = ['--import', program('tracing').href, fileURLToPath(program(name))];
-    const child = spawn(process.execPath, [...args, JSON.stringify(options)], { cwd });
+    const env = { ...process.env, MEASURES: wanted === 'metrics' ? '1' : '' };
+    const child = spawn(process.execPath, [...args, JSON.stringify(options)], { cwd, env });
     const [stdout, stderr, [code, signal]] = await Promise.all([
       child.stdout.toArray(),
       child.stderr.toArray(),
       once(child, 'close'),
     ]);
     expect(signal ?? code, stderr.join('')).to.be.oneOf([0, 'SIGTERM']);
-    const read = (file) => readFileSync(join(cwd, file), 'utf8').trim().split('\n').map(JSON.parse);
-    return { stdout: stdout.join(''), spans: read('spans'), metrics: read('metrics') };
+    const lines = readFileSync(join(cwd, wanted), 'utf8').trim().split('\n');
+    return { stdout: stdout.join(''), [wanted]: lines.map(JSON.parse) };
   } finally {
     rmSync(cwd, { recursive: true });
   }
@@ -43,7 +44,7 @@ function outline(spans, parent, indent = '') {
 }
 
 async function expectOneTrace(options, processes) {
-  const { spans, stdout } = await run('shop', options);
+  const { spans, stdout } = await run('shop', 'spans', options);
   expect(outline(spans, undefined)).to.eql([
     'CLIENT GET',
     ' SERVER GET',
@@ -57,6 +58,7 @@ async function expectOneTrace(options, processes) {
     '    CLIENT back/rows',
     '     SERVER back/rows',
     '      INTERNAL in second step',
+    '    CLIENT pool/aborted',
     '    CLIENT pool/hash',
     '     SERVER pool/hash',
     '      INTERNAL in task',
@@ -77,7 +79,7 @@ describe('IpcmInstrumentation', () => {
     it(`makes one trace in one process (${runIn})`, () => expectOneTrace({ runIn }, 1));
 
   it('measures calls, errors, the mailbox, restarts and dead letters, also at a signal', async () => {
-    const { metrics } = await run('trouble');
+    const { metrics } = await run('trouble', 'metrics');
     const most = (name, method) =>
       Math.max(
         ...metrics

@@ -17,6 +17,8 @@ export class Front extends Service {
     for await (const row of back.stream.rows()) if (row === 'last') break;
     await back.call.fail().catch(() => {});
     await this.#pool.call.hash();
+    const { call } = this.#pool.with({ signal: AbortSignal.abort() });
+    await call.aborted().catch(() => {});
     return this.ctx.request.meta;
   }
 }

@@ -1,13 +1,14 @@
 // The real SDK, with exporters that append to files. Its batches leave only when they are flushed.
 import { appendFileSync } from 'node:fs';
-import { threadId } from 'node:worker_threads';
+import { createRequire } from 'node:module';
+import { isMainThread, threadId } from 'node:worker_threads';
 import { IpcmInstrumentation } from '@ipcm/opentelemetry';
 import { registerInstrumentations } from '@opentelemetry/instrumentation';
-import { HttpInstrumentation } from '@opentelemetry/instrumentation-http';
-import { MeterProvider, PeriodicExportingMetricReader } from '@opentelemetry/sdk-metrics';
 import { BatchSpanProcessor, NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
 
 const NEVER = 600_000;
+// Each process and thread loads this, so it takes only those parts of the SDK that it needs.
+const require = createRequire(import.meta.url);
 
 const exporterTo = (file, linesOf) => ({
   export(batch, done) {
@@ -45,10 +46,17 @@ const metrics = exporterTo('metrics', ({ scopeMetrics }) =>
 new NodeTracerProvider({
   spanProcessors: [new BatchSpanProcessor(spans, { scheduledDelayMillis: NEVER })],
 }).register();
-globalThis.meterProvider = new MeterProvider({
-  readers: [new PeriodicExportingMetricReader({ exporter: metrics, exportIntervalMillis: NEVER })],
-});
-registerInstrumentations({
-  meterProvider: globalThis.meterProvider,
-  instrumentations: [new HttpInstrumentation(), new IpcmInstrumentation()],
-});
+if (process.env.MEASURES) {
+  const { MeterProvider, PeriodicExportingMetricReader } = require('@opentelemetry/sdk-metrics');
+  globalThis.meterProvider = new MeterProvider({
+    readers: [
+      new PeriodicExportingMetricReader({ exporter: metrics, exportIntervalMillis: NEVER }),
+    ],
+  });
+}
+const instrumentations = [new IpcmInstrumentation()];
+if (isMainThread && process.argv[1].endsWith('shop.js')) {
+  const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
+  instrumentations.push(new HttpInstrumentation());
+}
+registerInstrumentations({ meterProvider: globalThis.meterProvider, instrumentations });
