@@ -9,6 +9,11 @@ export interface Refusal {
   readonly cause?: unknown;
 }
 
+/** A full store or a broken link can lose one frame and take the next. */
+export const GAP: Refusal = {
+  code: 'ERR_IPCM_UNREACHABLE',
+  why: 'a part of it was lost on its way',
+};
 export const STOPPING: Refusal = { code: 'ERR_IPCM_STOPPING', why: 'the service is stopping' };
 export const CLOSED: Refusal = {
   code: 'ERR_IPCM_CLOSED',

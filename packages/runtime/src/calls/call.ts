@@ -87,6 +87,7 @@ export class Call implements Outgoing, Exporter {
 
   /** For a stream. */
   declare item?: (value: unknown) => void;
+  declare received?: number;
 
   /** Without `reject`, `resolve` is that of a promise, and is given a rejection too. */
   constructor(

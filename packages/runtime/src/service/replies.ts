@@ -1,6 +1,6 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
-import { FAILURE, ITEM, RESULT } from '../bus/wire/entries.ts';
+import { FAILURE, ITEM, RESULT, STREAM } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal, Refused } from '../bus/refusal.ts';
 import { ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import { Requests } from '../calls/requests.ts';
@@ -161,11 +161,11 @@ export class Replies {
   }
 
   #send(request: IncomingRequest, kind: number, payload: Encoded): void {
-    const { sender, number, imports } = request;
+    const { sender, number, imports, entry } = request;
+    const fields =
+      entry[0] === STREAM ? `,${number},${(request.sent = (request.sent ?? 0) + 1)}` : `,${number}`;
     const listener = imports && this.#lossListener(request);
-    this.#endpoint.outboxes
-      .to(sender.at)
-      .add(sender.instance, kind, payload, `,${number}`, listener);
+    this.#endpoint.outboxes.to(sender.at).add(sender.instance, kind, payload, fields, listener);
   }
 
   // A call with an upload or a callback often has no timeout, and would wait for ever.

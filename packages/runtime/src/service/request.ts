@@ -67,6 +67,8 @@ export class IncomingRequest implements RequestContext, Turn {
   before: IncomingRequest | undefined = undefined;
   after: IncomingRequest | undefined = undefined;
   declare cycle?: string;
+  /** For a stream: how many answers it has had. */
+  declare sent?: number;
   /** In the queue of an entity's key: gives the request whose turn that key is running. */
   declare waitsBehind?: () => IncomingRequest | undefined;
   /** Set only while a diagnostics channel has a subscriber. */

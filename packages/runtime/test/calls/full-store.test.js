@@ -51,6 +51,12 @@ describe('a full store', () => {
     });
   }
 
+  it('never passes off a stream with a gap as whole', async () => {
+    const importer = await startOnStore(Importer, '[6,"too much');
+    const items = importer.stream.each('too much'.repeat(50_000), 'last');
+    await expectCode(items.next(), 'UNREACHABLE', /lost on its way/);
+  });
+
   it('ends a subscription whose event it has refused, once there is room', async () => {
     const room = await startOnStore(Room, '[6,"too much"', { alsoRefused: 1 });
     const said = await room.subscribe('said');

@@ -85,7 +85,7 @@ export type Work =
 /**
  * An event is an item with its number and, if it is to be acknowledged, the bytes sent so far. The run
  * of a callback is an item of its call, with the index of the callback and the id for the answer.
- * The items and the end of a stream that is an argument have their number.
+ * The items and the end of a stream, in either direction, have their number.
  */
 export type Answer = [
   kind: AnswerKind,

@@ -1,6 +1,6 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { Contact } from '../../bus/names/peer-record.ts';
-import { errorOf, failureOf, type Refusal } from '../../bus/refusal.ts';
+import { errorOf, failureOf, GAP } from '../../bus/refusal.ts';
 import { SendPromise } from '../../bus/sessions/delivery.ts';
 import { type Answer, FAILURE, ITEM, NOTICE, type Notice } from '../../bus/wire/entries.ts';
 import { asCallback } from '../../calls/references/callback.ts';
@@ -9,7 +9,6 @@ import type { Encoded } from '../../codec/codec.ts';
 import { UploadReader } from './upload-reader.ts';
 
 const MAX_UNANSWERED = 100_000;
-const GAP: Refusal = { code: 'ERR_IPCM_UNREACHABLE', why: 'a part of it was lost on its way' };
 
 /** The callbacks and streams that one request has brought, until it is answered or cancelled. */
 export class Imports {
@@ -66,7 +65,6 @@ export class Imports {
     let received = 0;
     const take = (answer: Answer): void => {
       try {
-        // A full store or a broken link can lose one frame and take the next.
         if (answer[0] !== FAILURE && answer[4] !== ++received) throw this.#gap();
         const value = this.#valueOf(answer);
         if (answer[0] === ITEM) return reader.push(value);
