@@ -1,5 +1,6 @@
 import { summaryOf, warn } from '../platform/report.ts';
 import type { Connection } from './connection.ts';
+import type { Roster } from './names/roster.ts';
 import type { StoredMessage } from './stored/mail-reader.ts';
 import {
   type Answer,
@@ -45,11 +46,16 @@ export class Receiver {
     });
   }
 
-  /** Takes the answers in a batch that a dying child has handed over by another way than the bus. */
-  salvage(frame: Uint8Array): void {
+  /**
+   * Takes the answers in a batch that a dying child has handed over by another way than the bus, behind
+   * those that the bus has. The batch that was being written may come both ways.
+   */
+  salvage(frame: Uint8Array, roster: Roster): void {
     const batch = unpack(frame) as Batch;
-    for (const entry of batch.entries)
-      if (!isWork(entry) && entry[0] !== NOTICE) this.dispatch(entry, batch);
+    const answers = batch.entries.filter((entry) => !isWork(entry) && entry[0] !== NOTICE);
+    roster.watch(batch.sender, {
+      caughtUp: () => answers.forEach((answer) => this.dispatch(answer, batch)),
+    });
   }
 
   readonly dispatch = (entry: Entry, { sender, target }: Batch, stored?: StoredMessage): void => {

@@ -1,5 +1,6 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import {
+  type Answer,
   type Blocker,
   CALL,
   type MailOrigin,
@@ -8,7 +9,7 @@ import {
   STREAM,
   type WorkKind,
 } from '../bus/wire/entries.ts';
-import { errorOf, failureOf, type Refusal } from '../bus/refusal.ts';
+import { errorOf, failureOf, GAP, type Refusal } from '../bus/refusal.ts';
 import type { Outgoing } from '../bus/sessions/outgoing.ts';
 import type { Route } from '../bus/sessions/route.ts';
 import type { Session } from '../bus/sessions/session.ts';
@@ -87,7 +88,9 @@ export class Call implements Outgoing, Exporter {
 
   /** For a stream. */
   declare item?: (value: unknown) => void;
-  declare received?: number;
+  /** The numbers of its last item, and of the last run of a callback. */
+  declare lastItem?: number;
+  declare lastRun?: number;
 
   /** Without `reject`, `resolve` is that of a promise, and is given a rejection too. */
   constructor(
@@ -236,6 +239,19 @@ export class Call implements Outgoing, Exporter {
   /** Its session, or while it waits for credit the one that has none left. */
   get #blockedSession(): Session | undefined {
     return this.session ?? this.target.route.members.sessions.find(({ credit }) => credit.isFull);
+  }
+
+  /** For a numbered answer. The last ones of a service that exits may come twice. A gap fails the call. */
+  isNext([, , , , number, run]: Answer): boolean {
+    if (run !== undefined) {
+      if (run <= (this.lastRun ?? 0)) return false;
+      this.lastRun = run;
+      return true;
+    }
+    const expected = (this.lastItem ?? 0) + 1;
+    if (number === expected) this.lastItem = number;
+    else if (number! > expected) this.cancel(this.errorOf(GAP));
+    return number === expected;
   }
 
   noteCycle(cycle: string): void {

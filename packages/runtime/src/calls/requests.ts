@@ -1,7 +1,7 @@
 import type { Endpoint } from '../bus/endpoint.ts';
 import { type Answer, FAILURE, ITEM } from '../bus/wire/entries.ts';
 import type { Contact } from '../bus/names/peer-record.ts';
-import { failureOf, GAP } from '../bus/refusal.ts';
+import { failureOf } from '../bus/refusal.ts';
 import type { Session } from '../bus/sessions/session.ts';
 import type { Exporter, Importer } from '../codec/references.ts';
 import { afterPoll, clock, pause, type Timer } from '../platform/clock.ts';
@@ -107,9 +107,8 @@ export class Requests {
     try {
       if (answer[0] === FAILURE)
         call.fail(endpoint.bus.codec.decodeThrown(answer[1], answer[2] || []), 'service');
+      else if (answer.length > 4 && !call.isNext(answer)) return;
       else if (answer.length > 5) call.exports?.invoke(call, answer, sender);
-      else if (answer.length === 5 && answer[4] !== (call.received = (call.received ?? 0) + 1))
-        call.cancel(call.errorOf(GAP));
       else if (answer[0] === ITEM) {
         call.returnCredit();
         call.item?.(this.decode(answer));

@@ -226,7 +226,7 @@ export class Replica implements Supervised {
     if (endpoint.bus.capabilities.scope === 'host') endpoint.roster.find(name).catch(() => {});
     return new Instance(launch, job, config.instance, {
       joined: (peer) => replicaSet.introduce(peer),
-      unsent: (frame) => endpoint.receiver.salvage(frame),
+      unsent: (frame) => endpoint.receiver.salvage(frame, endpoint.roster),
       follow,
       after,
     });

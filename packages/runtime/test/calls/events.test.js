@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { attach } from '@ipcm/runtime';
+import { attach, callback } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { Room } from '#fixtures/room';
 import { eventually, expectCode, range, rejectionOf } from '#support/outcomes';
@@ -68,6 +68,19 @@ describe('events', () => {
   const stage = useStage();
 
   for (const protocol of ['unix-socket', 'sqlite']) {
+    it(`reach the starter once each, as items and callbacks do, when the service exits (${protocol})`, async () => {
+      const bus = await stage.bus({ protocol });
+      const room = await stage.start(Room, { bus, restart: 'permanent', backoff: { min: 1 } });
+      const said = await room.subscribe('said');
+      const [runs, items] = [[], []];
+      const progress = callback((n) => runs.push(n));
+      await expectCode(take(room.stream.sayAndExit(0, progress), Infinity, items), 'PEER_GONE');
+      await expectCode(take(room.stream.sayAndExit(500, progress), Infinity, items), 'PEER_GONE');
+      await room.call.say(['after']);
+      expect((await take(said, 501)).map(([n]) => n)).to.eql([...range(500), 'after']);
+      expect({ runs, items }).to.eql({ runs: [0, 0], items: [0, 0] });
+    });
+
     it(`reach a subscriber that was frozen through crashes and reloads (${protocol})`, async () => {
       const bus = await stage.bus({ protocol });
       const room = await stage.start(Room, {

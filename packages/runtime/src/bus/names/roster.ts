@@ -15,8 +15,10 @@ const REMEMBERED_DEATHS = 1000;
 export interface DepartureListener {
   /** It takes nothing more, though what it sent may still be on its way. */
   failing?(): void;
+  /** All that it got onto the bus has been delivered, and nobody has been told `gone` yet. */
+  caughtUp?(): void;
   /** All that it sent has been delivered. Only its starter knows the `exit`. */
-  gone(exit: Exit | undefined): void;
+  gone?(exit: Exit | undefined): void;
 }
 
 interface Watch extends Contact {
@@ -191,8 +193,9 @@ export class Roster {
         5 * PATIENCE_MS,
       );
     this.#connection.assembler.forget(watch.instance);
+    for (const listener of watch.listeners) listener.caughtUp?.();
     this.#watches.delete(watch.instance);
-    for (const listener of watch.listeners) listener.gone(exit);
+    for (const listener of watch.listeners) listener.gone?.(exit);
     if (watch.exited) for (const listener of this.#changeListeners) listener();
   }
 }

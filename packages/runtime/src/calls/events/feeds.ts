@@ -62,7 +62,8 @@ export class Feeds {
 
   take(entry: Answer, { instance }: Contact): void {
     const feed = this.#all.get(instance);
-    if (!feed) return;
+    // The last events of an instance that exits may come twice.
+    if (!feed || entry[4]! <= feed.received) return;
     if (entry[4] !== ++feed.received) this.#listener.ended(LOST);
     else if (feed.held) feed.held.push(entry);
     else this.#listener.event(entry, feed.contact);
