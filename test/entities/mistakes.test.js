@@ -86,4 +86,18 @@ describe('an entity under testService', () => {
       await accounts.stop();
     }
   });
+
+  it('passes a year in one step, and does not hang on a cast that throws', async () => {
+    const year = 365 * 86_400_000;
+    const accounts = await testService(Account, { now: 0 });
+    try {
+      const a = accounts.get('a');
+      await a.cast.fail();
+      await a.call.setTimer('renew', { after: year });
+      await accounts.advance(year);
+      expect((await a.call.read()).log.map(({ at }) => at)).to.eql([year]);
+    } finally {
+      await accounts.stop();
+    }
+  });
 });

@@ -1,3 +1,7 @@
+import { once } from 'node:events';
+import { rmSync } from 'node:fs';
+import { Service } from '@ipcm/runtime';
+import { stateStore } from '@ipcm/protocol-sqlite';
 import { expect } from 'chai';
 import { eventually, range } from '../../packages/runtime/test/support/outcomes.js';
 import { useStage } from '../../packages/runtime/test/support/stage.js';
@@ -15,6 +19,45 @@ describe('an entity whose store is in trouble', () => {
     await eventually(async () => (await accounts.get('b').call.read()).log.includes(4));
     await accounts.kill();
     expect((await (await open()).get('b').call.read()).log).to.eql(range(5));
+  });
+
+  describe('and refuses commits for a while', () => {
+    const protocol = new URL('refusing-store.js', import.meta.url).href;
+    const openRefusing = (bus) =>
+      open({ bus, runIn: 'inline', store: { protocol, route: stage.path('state.db') } });
+    const fill = () => stage.write('state.db.full', '');
+    const makeRoom = () => rmSync(stage.path('state.db.full'));
+
+    it('removes a cast that it has delivered, once there is room', async () => {
+      const bus = await stage.bus();
+      class Filler extends Service {
+        take() {
+          fill();
+        }
+      }
+      await stage.start(Filler, { bus, name: 'filler', runIn: 'inline' });
+      const refused = once(process, 'refused-commit');
+      await (await openRefusing(bus)).get('a').call.tell('filler', undefined, 'take');
+      await refused;
+      makeRoom();
+      const place = { route: stage.path('state.db'), service: 'accounts', options: {} };
+      const store = await stateStore.open(place);
+      stage.after(() => store.close());
+      const casts = () => store.list({ kind: 'cast', shards: range(256), limit: 1 });
+      await eventually(async () => (await casts()).length === 0);
+    });
+
+    it('leaves a stored cast to the next host, if it stops meanwhile', async () => {
+      const bus = await stage.bus({ protocol: 'sqlite', route: stage.path('bus.db') });
+      const first = await openRefusing(bus);
+      fill();
+      await Promise.all([once(process, 'refused-commit'), first.get('a').cast.add(1)]);
+      await first.stop();
+      makeRoom();
+      expect(await bus.deadLetters()).to.eql([]);
+      const second = await openRefusing(bus);
+      await eventually(async () => (await second.get('a').call.read()).balance === 1);
+    });
   });
 
   it('fails the turns that a full disk refuses, and keeps all that it had confirmed', async function () {

@@ -78,6 +78,23 @@ describe('IpcmInstrumentation', () => {
   for (const runIn of ['thread', 'inline'])
     it(`makes one trace in one process (${runIn})`, () => expectOneTrace({ runIn }, 1));
 
+  it('follows calls and casts through entities, and so does meta', async () => {
+    const { spans, stdout } = await run('check-out');
+    expect(outline(spans, undefined)).to.eql([
+      'CLIENT carts/checkOut',
+      ' SERVER carts/checkOut',
+      '  CLIENT carts/look',
+      '   SERVER carts/look',
+      '  PRODUCER carts/reserve',
+      '   CONSUMER carts/reserve',
+      '    INTERNAL in entity',
+      '    PRODUCER mailer/send',
+      '     CONSUMER mailer/send',
+      '      INTERNAL in service',
+    ]);
+    expect(stdout).to.equal('{"user":"ann"}\n');
+  });
+
   it('measures calls, errors, the mailbox, restarts and dead letters, also at a signal', async () => {
     const { metrics } = await run('trouble', 'metrics');
     const most = (name, method) =>

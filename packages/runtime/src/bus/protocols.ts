@@ -65,7 +65,8 @@ export function moduleOfProtocol(protocol: Protocol): string | undefined {
 
 export const isPath = (choice: string): boolean => /^(\.|file:)/.test(choice) || isAbsolute(choice);
 
-function locate(choice: string): string {
+/** `cureInBundle` says how to get a package that is not beside the bundle. */
+function locate(choice: string, cureInBundle: (name: string) => string): string {
   if (isPath(choice)) {
     const url = moduleUrlOf(choice.startsWith('file:') ? choice : resolve(choice), 'A protocol');
     if (existsSync(new URL(url))) return url;
@@ -79,7 +80,7 @@ function locate(choice: string): string {
   if (isBundled) {
     throw new IpcmError(
       'ERR_IPCM_UNSUPPORTED',
-      `The protocol '${choice}' is not installed beside this bundle, and a bundler cannot follow a name. Write \`import protocol from '${name}'\`, give that as the protocol, and export it from the bundle's entry file.`,
+      `The protocol '${choice}' is not installed beside this bundle, and a bundler cannot follow a name. ${cureInBundle(name)}`,
     );
   }
   if (isShort) {
@@ -93,12 +94,18 @@ function locate(choice: string): string {
   );
 }
 
+const importIt = (name: string): string =>
+  `Write \`import protocol from '${name}'\`, give that as the protocol, and export it from the bundle's entry file.`;
+
+const installIt = (name: string): string =>
+  `A store is always loaded by its name, so run \`npm install ${name}\` there.`;
+
 /** `name` picks among the exports of a bundle. */
 export async function loadProtocol(choice: ProtocolChoice, name?: string): Promise<Protocol> {
   checkValue('A protocol', choice, protocolRule);
   if (typeof choice !== 'string') return choice;
   if (choice === unixSocket.name) return unixSocket;
-  const namespace = await importModule(locate(choice));
+  const namespace = await importModule(locate(choice, importIt));
   // A module compiled to CommonJS has its default export one level down.
   const defaults = [namespace.default, Object(namespace.default).default].filter(isProtocol);
   const named = exportsOf(namespace)
@@ -114,7 +121,7 @@ export async function loadProtocol(choice: ProtocolChoice, name?: string): Promi
 
 /** All that a protocol's package exports. */
 export const loadProtocolModule = async (choice: string): Promise<Record<string, unknown>> =>
-  choice === unixSocket.name ? {} : importModule(locate(choice));
+  choice === unixSocket.name ? {} : importModule(locate(choice, installIt));
 
 /** Whether a protocol is installed and can work on this machine, and if not, why. Never throws. */
 export async function viable(

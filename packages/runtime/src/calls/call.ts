@@ -149,7 +149,8 @@ export class Call implements Outgoing, Exporter {
     const { requests, route, signal } = this.target;
     requests.open.add(this);
     hold();
-    if (diagnostics.call.hasSubscribers) {
+    // A cast was traced when it was made.
+    if (diagnostics.call.hasSubscribers && !this.target.origin?.castOf) {
       this.#trace = diagnostics.call.send({
         kind: this.kind === STREAM ? 'stream' : 'call',
         id: this.requestId,

@@ -1,4 +1,5 @@
-import { restore, type StateValue } from '../entity/rows.ts';
+import type { StateValue } from '../entity/rows.ts';
+import { Values } from '../entity/values.ts';
 import { escaped, printable } from '../platform/report.ts';
 import type { BusFlags } from './buses.ts';
 import { findService } from './find-service.ts';
@@ -25,9 +26,9 @@ export async function state(
       throw new Error(`${printable(handle.name)} has no state for the key ${printable(key)}.`);
     let value: unknown = stored.state;
     try {
-      value = restore(stored.state);
+      value = new Values().restore(stored.state);
     } catch {
-      // It holds a class that only the service has registered, so it is shown as it is stored.
+      // It holds a handle, or a class that only the service has registered, so it is shown as it is stored.
     }
     await print(flags.json ? jsonOf(value) : textOf(value));
   } finally {

@@ -84,6 +84,13 @@ export class Activation {
     return this.#enqueue({ sleep: reason });
   }
 
+  /** Has a `sleep` that is queued go ahead of the tasks that have not begun. */
+  sleepNext(): void {
+    const all = this.#queue?.drain() ?? [];
+    for (const waiting of all) if ('sleep' in waiting.task) this.#queue!.push(waiting);
+    for (const waiting of all) if (!('sleep' in waiting.task)) this.#queue!.push(waiting);
+  }
+
   /** Drops the instance and its running turn, whose changes can no longer be committed. */
   reset(): void {
     this.#epoch++;

@@ -1,10 +1,9 @@
 import { Refused } from '../bus/refusal.ts';
-import { clock } from '../platform/clock.ts';
+import { clock, pause } from '../platform/clock.ts';
 import { printable } from '../platform/report.ts';
 import type { AwakeKey } from './awake-key.ts';
 import { takenOver } from './committer.ts';
 import type { RecordUse } from './records.ts';
-import { restore } from './rows.ts';
 import type { Task } from './task.ts';
 
 // The first run of a message is not stored, so it has been begun once more than this.
@@ -30,7 +29,7 @@ export async function attempt(
   if (record) await record.loaded;
   checkCurrent();
   const { method, result, tries = 0 } = record?.value ?? {};
-  if (method === task.name) return result && restore(result);
+  if (method === task.name) return result && awake.services.values.restore(result);
   if (method !== undefined) {
     const why = `its idempotencyKey has been used for ${printable(method)}`;
     throw new Refused({ code: 'ERR_IPCM_BAD_OPTION', why });
@@ -47,7 +46,7 @@ export async function attempt(
     for (let count = 1; ; count++) {
       try {
         checkCurrent();
-        if (!awake.instance) await awake.wake();
+        if (!awake.instance) await awake.wake(task);
         checkCurrent();
         return (await awake.perform(task, count + (record?.value?.tries ?? 0), record)).value;
       } catch (error) {
@@ -55,7 +54,8 @@ export async function attempt(
         if (!task.giveUp) throw error;
         const pauseMs = task.retryAfter?.(error, count);
         if (pauseMs === undefined) return giveUp(error, count, false);
-        await new Promise<void>((resolve) => clock.after(pauseMs, resolve));
+        // Under a fake clock that stands still, the key would wait for ever.
+        await Promise.race([pause(pauseMs), new Promise<void>((end) => clock.after(pauseMs, end))]);
       }
     }
   } finally {

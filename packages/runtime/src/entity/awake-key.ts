@@ -3,16 +3,18 @@ import { failureOf, Refused } from '../bus/refusal.ts';
 import { isThenable } from '../platform/deferred.ts';
 import { log, printable } from '../platform/report.ts';
 import type { ServiceContext } from '../service/context.ts';
+import type { Mailbox } from '../service/mailbox.ts';
 import { construct } from '../service/service.ts';
 import { type Group, takenOver } from './committer.ts';
 import { KeyContext, type KeyTurns } from './context.ts';
 import type { EntityClass, EntityInstance } from './entity.ts';
 import { KeyState } from './key-state.ts';
 import type { Records, RecordUse } from './records.ts';
-import { store, type Stored } from './rows.ts';
+import type { Stored } from './rows.ts';
 import type { Shards } from './shards.ts';
 import type { Task, Turn } from './task.ts';
 import { Transaction } from './transaction.ts';
+import type { Values } from './values.ts';
 
 /** What the keys of one host share. */
 export interface KeyServices {
@@ -20,9 +22,12 @@ export interface KeyServices {
   readonly context: ServiceContext;
   readonly shards: Shards;
   readonly records: Records;
+  readonly values: Values;
+  readonly turns: Mailbox['context'];
   newArguments(): unknown[];
   load(key: string): Promise<StateRow[]>;
-  copy(result: unknown): unknown;
+  /** Throws if the value cannot travel on the bus. */
+  copy(value: unknown, root: string): unknown;
   /** Throws if too many casts are waiting to leave. */
   checkCasts(): void;
   /** Adds to a commit what leaves the key: its casts, events and dead letter, and news of its timers. */
@@ -49,11 +54,13 @@ export class AwakeKey implements KeyTurns {
   /** The last commit that has changes of this key. */
   #group: Group | undefined;
   #isDiscarded = false;
+  /** Set once a turn has rejected. Its other branches, as in a `Promise.all`, may still be running. */
+  #hasStragglers = false;
 
   constructor(key: string, shard: number, rows: StateRow[], services: KeyServices) {
     this.key = key;
     this.services = services;
-    this.state = new KeyState(key, shard, rows);
+    this.state = new KeyState(key, shard, rows, services.values);
   }
 
   get hostContext(): ServiceContext {
@@ -84,7 +91,7 @@ export class AwakeKey implements KeyTurns {
     return !group || group.phase === 'committed' ? value : group.outcome.promise.then(() => value);
   }
 
-  async wake(): Promise<void> {
+  async wake({ request: wokenBy }: Task): Promise<void> {
     const { Class, newArguments } = this.services;
     const context = new KeyContext(this) as never;
     const instance = construct(Class, newArguments(), context) as unknown as EntityInstance;
@@ -92,7 +99,7 @@ export class AwakeKey implements KeyTurns {
     this.instance = instance;
     try {
       if (instance.on_start)
-        await this.perform({ name: 'on_start', run: () => instance.on_start!() });
+        await this.perform({ name: 'on_start', wokenBy, run: () => instance.on_start!() });
     } catch (error) {
       this.instance = undefined;
       throw error;
@@ -117,17 +124,22 @@ export class AwakeKey implements KeyTurns {
 
   /** One turn: the user's code, and then its changes join the next commit, or are undone. */
   perform(task: Task, attempt = 1, record?: RecordUse): Outcome | Promise<Outcome> {
-    const turn = (this.turn = { task, attempt, transaction: new Transaction() });
+    if (this.#hasStragglers) this.state.dropChange(this.instance!);
+    const owner = task.request ?? task.wokenBy;
+    const turn = (this.turn = { task, attempt, transaction: new Transaction(), owner });
     let result: unknown;
     try {
-      result = task.run(this.instance!, turn.transaction);
+      result = owner ? task.run(this.instance!, turn.transaction) : this.#runUnasked(turn);
     } catch (error) {
       this.#undo(turn, error);
     }
     if (!isThenable(result)) return this.#finish(turn, result, record);
     return Promise.resolve(result).then(
       (value) => this.#finish(turn, value, record),
-      (error) => this.#undo(turn, error),
+      (error) => {
+        this.#hasStragglers = true;
+        this.#undo(turn, error);
+      },
     );
   }
 
@@ -150,6 +162,14 @@ export class AwakeKey implements KeyTurns {
     this.#stage(transaction, undefined);
   }
 
+  // In a context of its own, or it would have the meta and trace of whichever request came before.
+  #runUnasked(turn: Turn): unknown {
+    const { task, transaction } = turn;
+    const run = () => task.run(this.instance!, transaction) as Promise<unknown>;
+    turn.owner = { name: task.name, key: this.key, isMail: false, startedAt: 0, run };
+    return this.services.turns.run(turn.owner);
+  }
+
   #undo(turn: Turn, error: unknown): never {
     if (this.turn !== turn) throw takenOver();
     this.turn = undefined;
@@ -166,13 +186,13 @@ export class AwakeKey implements KeyTurns {
       if (transaction.casts) this.services.checkCasts();
       // The reply waits for the commit, and later turns may change what it refers to.
       if (task.answers && (Object(result) === result || typeof result === 'symbol'))
-        result = this.services.copy(result);
+        result = this.services.copy(result, 'result');
       if (record)
         this.#recordDone(
           task,
           transaction,
           record,
-          task.answers ? store(result, 'result') : undefined,
+          task.answers ? this.services.values.store(result, 'result') : undefined,
         );
     } catch (error) {
       this.#undo(turn, error instanceof IpcmError ? new Refused(failureOf(error)) : error);

@@ -5,7 +5,7 @@ import { pause, real } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { Queue } from '../platform/queue.ts';
-import { summaryOf, warn } from '../platform/report.ts';
+import { log, summaryOf, warn } from '../platform/report.ts';
 import { idOf } from './rows.ts';
 
 // After a commit, no other host can take our shards for this long, so reads need not ask the store.
@@ -59,7 +59,14 @@ export class Group {
     this.remove.clear();
     const effects = this.effects.splice(0);
     if (error) return this.outcome.reject(error);
-    for (const effect of effects) effect();
+    for (const effect of effects) {
+      try {
+        effect();
+      } catch (failure) {
+        // It is committed all the same, and its callers must hear so.
+        log('What was to follow a commit of entities failed:', failure);
+      }
+    }
     this.outcome.resolve();
   }
 }

@@ -1,11 +1,12 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { type Peer, withHidden } from '../calls/handle.ts';
+import { checkValue, is } from '../platform/options.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { RequestContext } from '../service/request.ts';
 import type { EntityContext, EntityTimers } from './entity.ts';
-import { restore, store, storedText } from './rows.ts';
 import type { Turn } from './task.ts';
 import type { Transaction } from './transaction.ts';
+import type { Values } from './values.ts';
 
 const KEEPS_NOTHING =
   'it may sleep or move at any time, so it can own nothing that runs. Call a service that does';
@@ -32,6 +33,26 @@ export interface KeyTurns {
   readonly hostContext: ServiceContext;
   readonly hasTimerHook: boolean;
   readonly turn: Turn | undefined;
+  readonly services: { readonly values: Values; copy(value: unknown, root: string): unknown };
+}
+
+function transactionOf(turns: KeyTurns | undefined, what: string): Transaction {
+  if (turns?.turn) return turns.turn.transaction;
+  throw unsupported(
+    `${what} must be made within a turn of the entity: in a method or a hook, before that has finished.`,
+  );
+}
+
+/** The same peer, whose casts become part of the turn that a key is running. */
+export function castingInto(peer: Peer, sender: () => KeyTurns | undefined): Peer {
+  return withHidden(peer, {
+    sink(method, args, origin) {
+      const turns = sender();
+      const transaction = transactionOf(turns, 'A cast');
+      const stored = turns!.services.values.store(args, 'args');
+      (transaction.casts ??= []).push({ ...origin, to: peer.name, method, args: stored });
+    },
+  });
 }
 
 /** `this.ctx` in an entity. What it is asked to do becomes part of the turn's transaction. */
@@ -83,7 +104,8 @@ export class KeyContext implements EntityContext {
       set: (name, when, payload) => {
         if (!this.#turns.hasTimerHook)
           throw unsupported('To set a timer, define on_timer(name, payload).');
-        this.#transaction('ctx.timers.set').setTimer(name, when, payload);
+        const stored = this.#turns.services.values.store(payload, 'payload');
+        this.#transaction('ctx.timers.set').setTimer(name, when, stored);
       },
       clear: (name) => this.#transaction('ctx.timers.clear').putTimer(name, undefined),
     };
@@ -94,17 +116,14 @@ export class KeyContext implements EntityContext {
   }
 
   emit(name: string, value: unknown): void {
-    (this.#transaction('ctx.emit').events ??= []).push([name, restore(storedText(value, 'event'))]);
+    // It leaves after the commit, when it is too late to refuse it.
+    checkValue("An event's name", name, is.text);
+    const copy = this.#turns.services.copy(value, 'event');
+    (this.#transaction('ctx.emit').events ??= []).push([name, copy]);
   }
 
   peer(name: string): Peer {
-    const { hostContext } = this.#turns;
-    return withHidden(hostContext.peer(name), {
-      sink: (method, args, origin) => {
-        const cast = { ...origin, to: name, method, args: store(args, 'args') };
-        (this.#transaction('A cast').casts ??= []).push(cast);
-      },
-    });
+    return castingInto(this.#turns.hostContext.peer(name), () => this.#turns);
   }
 
   debug(...text: unknown[]): void {
@@ -112,11 +131,7 @@ export class KeyContext implements EntityContext {
   }
 
   #transaction(what: string): Transaction {
-    const turn = this.#turns.turn;
-    if (turn) return turn.transaction;
-    throw unsupported(
-      `${what} must be made within a turn of the entity: in a method or a hook, before that has finished.`,
-    );
+    return transactionOf(this.#turns, what);
   }
 }
 

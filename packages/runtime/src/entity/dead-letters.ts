@@ -2,13 +2,15 @@ import type { StateRow } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { storeLetter } from '../bus/stored/dead-letter-notes.ts';
 import { CAST, type Work } from '../bus/wire/entries.ts';
+import { Requests } from '../calls/requests.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
 import { uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { printable, summaryOf, warn } from '../platform/report.ts';
 import type { Group } from './committer.ts';
 import type { Reads } from './reads.ts';
-import { type DeadValue, readKey, restore, rowOf } from './rows.ts';
+import { type DeadValue, readKey, rowOf } from './rows.ts';
+import type { Values } from './values.ts';
 
 const PAGE = 256;
 
@@ -19,10 +21,12 @@ const PAGE = 256;
 export class DeadLetters {
   readonly #endpoint: Endpoint;
   readonly #reads: Reads;
+  readonly #values: Values;
 
-  constructor(endpoint: Endpoint, reads: Reads) {
+  constructor(endpoint: Endpoint, reads: Reads, values: Values) {
     this.#endpoint = endpoint;
     this.#reads = reads;
+    this.#values = values;
   }
 
   stage(key: string, group: Group, letter: DeadValue): void {
@@ -54,7 +58,8 @@ export class DeadLetters {
     const letter: DeadValue = JSON.parse(value);
     const { to, from, attempts, error, method, meta } = letter;
     try {
-      const payload = bus.codec.encode(restore(letter.args), 'args');
+      const { exportHandles } = Requests.of(this.#endpoint);
+      const payload = bus.codec.encode(this.#values.restore(letter.args), 'args', exportHandles);
       const [json, blobs] =
         typeof payload === 'string' ? [payload, 0 as const] : [payload.text, payload.blobs];
       const origin = { key: letter.key, from, meta, keptBy: { name, key: readKey(key) } };

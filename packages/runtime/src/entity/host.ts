@@ -15,7 +15,7 @@ import type { EntityClass } from './entity.ts';
 import { Keys } from './keys.ts';
 import { callerRecord } from './records.ts';
 import { DELIVER, type RelayedCast } from './relay.ts';
-import { type DeadValue, readKey, restore, spellKey } from './rows.ts';
+import { type DeadValue, readKey, spellKey } from './rows.ts';
 import { openStore } from './settings.ts';
 import { KeyStream } from './stream.ts';
 import type { Task } from './task.ts';
@@ -89,6 +89,7 @@ class EntityHost {
   deliver(casts: RelayedCast[], isSuspect: boolean, methods: ReadonlySet<string>): unknown {
     const request = this.#context.request as IncomingRequest;
     const key = this.#keyOf(request);
+    const { values } = this.keys!;
     let failure: { error: unknown } | undefined;
     const submit = async ({ id, method, args, idempotencyKey }: RelayedCast): Promise<void> => {
       const task = new CastTask(this.#context, request, {
@@ -98,7 +99,8 @@ class EntityHost {
         once: idempotencyKey === undefined ? `cast ${id}` : callerRecord(idempotencyKey),
         stored: () => args,
         args() {
-          if (methods.has(method) || method === 'on_timer') return restore(args) as unknown[];
+          if (methods.has(method) || method === 'on_timer')
+            return values.restore(args) as unknown[];
           throw new Error(`It has no method ${printable(method)}.`);
         },
       });
@@ -172,7 +174,7 @@ class EntityHost {
       const why = `${mailboxLimit} messages are waiting for the key ${printable(key)}, which is the limit`;
       throw new Refused({ code: 'ERR_IPCM_MAILBOX_FULL', why });
     }
-    request.waitsBehind = () => activation.awake?.turn?.task.request;
+    request.waitsBehind = () => activation.awake?.turn?.owner;
     const outcome = submit();
     if (
       isFull ||
@@ -201,6 +203,7 @@ class EntityHost {
       meta,
       once,
       args,
+      stored: () => this.keys!.values.store(args(), 'args'),
     });
     for (;;) {
       try {
@@ -212,13 +215,12 @@ class EntityHost {
           wasRefused ||
           (once !== undefined &&
             !(error instanceof Refused && error.code === 'ERR_IPCM_BAD_OPTION'));
-        if (
-          !mayRepeat ||
-          request.cancellation ||
-          (ending && ending.successor !== 'reload') ||
-          this.#host.endpoint.refusal
-        )
-          throw error;
+        if (!mayRepeat || request.cancellation) throw error;
+        if ((ending && ending.successor !== 'reload') || endpoint.refusal) {
+          if (!request.stored) throw error;
+          // The fault is not the cast's, so it is for the next host.
+          return this.#host.work!.context.replies.leaveInStore(request);
+        }
         warn(`A cast to ${printable(this.#context.name)} waits: ${summaryOf(error)}`);
         await pause(STORE_RETRY_MS);
       }

@@ -3,21 +3,15 @@ import { Refused } from '../bus/refusal.ts';
 import { printable, summaryOf } from '../platform/report.ts';
 import type { Group } from './committer.ts';
 import type { EntityClass, EntityInstance } from './entity.ts';
-import {
-  restore,
-  rowOf,
-  spellKey,
-  spellName,
-  type StateValue,
-  storedText,
-  type TimerValue,
-} from './rows.ts';
+import { rowOf, spellKey, spellName, type StateValue, type TimerValue } from './rows.ts';
 import type { Timer, Transaction } from './transaction.ts';
+import type { Values } from './values.ts';
 
 /** The state and the timers of one key that is awake, as they are after its last turn. */
 export class KeyState {
   readonly #key: string;
   readonly #shard: number;
+  readonly #values: Values;
   /** Until `adopt`, the stored row's value. */
   #row: string | undefined;
   #text = '';
@@ -25,7 +19,8 @@ export class KeyState {
   #version = 1;
   #timers: Map<string, Timer> | undefined;
 
-  constructor(key: string, shard: number, rows: StateRow[]) {
+  constructor(key: string, shard: number, rows: StateRow[], values: Values) {
+    this.#values = values;
     this.#key = key;
     this.#shard = shard;
     for (const { kind, due, value: json } of rows) {
@@ -44,7 +39,7 @@ export class KeyState {
   /** Gives a new instance the stored state. Throws if that cannot be read, and so never replaces it. */
   adopt(instance: EntityInstance, Class: EntityClass): void {
     this.#version = Class.version ?? 1;
-    this.#text = this.#initial = storedText(instance.state, 'state');
+    this.#text = this.#initial = this.#values.textOf(instance.state, 'state');
     if (this.#row === undefined) return;
     try {
       const { version, state }: StateValue = JSON.parse(this.#row);
@@ -52,11 +47,11 @@ export class KeyState {
         throw new Error(`it has version ${version}, and ${Class.name}.version is ${this.#version}`);
       if (version < this.#version && !Class.migrate)
         throw new Error(`it has version ${version}, and ${Class.name} has no static migrate`);
-      const stored = restore(state);
+      const stored = this.#values.restore(state);
       instance.state = version < this.#version ? Class.migrate!(stored, version) : stored;
       if (instance.state === undefined && stored !== undefined)
         throw new Error(`${Class.name}.migrate must return the new state`);
-      this.#text = storedText(instance.state, 'state');
+      this.#text = this.#values.textOf(instance.state, 'state');
     } catch (error) {
       const why = `the stored state of ${printable(this.#key)} cannot be read, and is left as it is: ${summaryOf(error)}`;
       throw new Refused({ code: 'ERR_IPCM_BAD_STORE', why });
@@ -65,12 +60,22 @@ export class KeyState {
 
   /** The state's new text, if the turn has changed it. Throws if it cannot be stored. */
   changeOf(instance: EntityInstance): string | undefined {
-    const text = storedText(instance.state, 'state');
+    const text = this.#values.textOf(instance.state, 'state');
     return text === this.#text ? undefined : text;
   }
 
   rollBack(instance: EntityInstance): void {
-    instance.state = restore(this.#text);
+    instance.state = this.#values.restore(this.#text);
+  }
+
+  /** Undoes what has been done to the state outside any turn. */
+  dropChange(instance: EntityInstance): void {
+    try {
+      if (this.changeOf(instance) === undefined) return;
+    } catch {
+      // What cannot be stored is a change too.
+    }
+    this.rollBack(instance);
   }
 
   /** Adds a turn's changes to a commit. Gives the earliest time for which it has set a timer. */

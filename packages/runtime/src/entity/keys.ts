@@ -6,10 +6,12 @@ import { clock, pause, settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { ServiceHost } from '../service/host.ts';
+import { requestOf } from '../service/producer.ts';
 import type { Activation } from './activation.ts';
-import type { KeyServices } from './awake-key.ts';
+import type { AwakeKey, KeyServices } from './awake-key.ts';
 import { ActiveKeys } from './active-keys.ts';
 import type { Group } from './committer.ts';
+import { castingInto } from './context.ts';
 import { DeadLetters } from './dead-letters.ts';
 import type { EntityClass } from './entity.ts';
 import { Reads } from './reads.ts';
@@ -19,6 +21,7 @@ import { spellKey } from './rows.ts';
 import { type ShardEvents, Shards } from './shards.ts';
 import { TimerScheduler } from './timers.ts';
 import type { Transaction } from './transaction.ts';
+import { Values } from './values.ts';
 
 // What a key that hangs, a sender that is blocked and a suspect that is slow may each cost the others.
 const PATIENCE_MS = { key: 5000, sender: 2000, suspect: 1000 };
@@ -32,6 +35,8 @@ export class Keys implements KeyServices, ShardEvents {
   readonly records: Records;
   readonly active: ActiveKeys;
   readonly relay: Relay;
+  readonly values: Values;
+  readonly turns: KeyServices['turns'];
   readonly newArguments: () => unknown[];
   readonly #host: ServiceHost;
   readonly #store: StateConnection;
@@ -53,23 +58,41 @@ export class Keys implements KeyServices, ShardEvents {
     this.context = context;
     this.#host = host;
     this.#store = store;
+    this.turns = host.turns;
+    const requests = Requests.of(endpoint);
+    // For a handle that comes in an argument, a result or the state.
+    requests.peerNamed = (name) => castingInto(context.peer(name), () => this.#running);
+    this.values = new Values(requests);
     this.reads = new Reads(store);
     this.shards = new Shards(store, endpoint, this);
     this.records = new Records(this.reads, this.shards, settings.entity.idempotencyWindow);
     this.active = new ActiveKeys(this, settings.entity);
-    this.#timers = new TimerScheduler(endpoint.name, this.reads, this.shards, this.active);
-    this.#deadLetters = new DeadLetters(endpoint, this.reads);
-    this.relay = new Relay(context, this.reads, this.shards, this.#deadLetters);
+    this.#timers = new TimerScheduler(
+      endpoint.name,
+      this.reads,
+      this.shards,
+      this.active,
+      this.values,
+    );
+    this.#deadLetters = new DeadLetters(endpoint, this.reads, this.values);
+    this.relay = new Relay(context, this.reads, this.shards, this.#deadLetters, this.values);
+  }
+
+  /** The key on whose behalf code is running. */
+  get #running(): AwakeKey | undefined {
+    const { current } = this.turns;
+    const key = current?.key ?? requestOf(current)?.origin?.key;
+    return key === undefined ? undefined : this.active.find(key)?.awake;
   }
 
   load(key: string): Promise<StateRow[]> {
     return this.reads.load(spellKey(key));
   }
 
-  copy(result: unknown): unknown {
+  copy(value: unknown, root: string): unknown {
     const { codec } = this.#host.endpoint.bus;
     const { exportHandles, importHandles } = Requests.of(this.#host.endpoint);
-    const copy = snapshot(codec.encode(result, 'result', exportHandles));
+    const copy = snapshot(codec.encode(value, root, exportHandles));
     return typeof copy === 'string'
       ? JSON.parse(copy)
       : codec.decode(JSON.parse(copy.text), copy.blobs, importHandles);
@@ -121,8 +144,12 @@ export class Keys implements KeyServices, ShardEvents {
       const activations =
         (awake ??= this.active.inShards()).get(shard)?.filter(({ isAwake }) => isAwake) ?? [];
       const asleep = Promise.all(activations.map((each) => this.active.sleep(each, reason)));
-      if (activations.length > 0 && !(await settlesWithin(asleep, patience)))
-        for (const activation of activations) if (activation.isAwake) activation.reset();
+      if (activations.length > 0 && !(await settlesWithin(asleep, 0.8 * patience))) {
+        // A key that is only behind ends its turn, and passes the rest of its queue on.
+        for (const activation of activations) activation.sleepNext();
+        if (!(await settlesWithin(asleep, 0.2 * patience)))
+          for (const activation of activations) if (activation.isAwake) activation.reset();
+      }
       // The next owner sends the rest, and after a stop that may be a long time.
       if (isCleaning && life.ending!.successor === 'none')
         await this.relay.flushed(shard, clock.now() + Math.min(1000, timeLeft / 4));

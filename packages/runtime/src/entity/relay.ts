@@ -10,8 +10,9 @@ import type { ServiceContext } from '../service/context.ts';
 import type { Group } from './committer.ts';
 import type { DeadLetters } from './dead-letters.ts';
 import type { Reads } from './reads.ts';
-import { type CastValue, type DeadValue, readKey, restore, rowOf, type Stored } from './rows.ts';
+import { type CastValue, type DeadValue, readKey, rowOf, type Stored } from './rows.ts';
 import type { Shards } from './shards.ts';
+import type { Values } from './values.ts';
 
 const PAGE = 512;
 const BATCH = { casts: 128, length: 256 * 1024 };
@@ -39,6 +40,12 @@ interface Pending {
   readonly cast: CastValue;
 }
 
+interface Delivered {
+  readonly row: StateRow;
+  /** Set if it could not be, after all. */
+  readonly letter: DeadValue | undefined;
+}
+
 /** The casts from one key to one receiver, of which one batch at a time is under way. */
 interface Pair {
   readonly id: string;
@@ -55,16 +62,26 @@ export class Relay {
   readonly #reads: Reads;
   readonly #shards: Shards;
   readonly #deadLetters: DeadLetters;
+  readonly #values: Values;
   readonly #pairs = new Map<string, Pair>();
   readonly #changes = new Condition();
+  /** The delivered casts whose rows one commit removes. */
+  #removal: { group: Group; casts: Delivered[] } | undefined;
   #pending = 0;
   #order = 0;
 
-  constructor(context: ServiceContext, reads: Reads, shards: Shards, deadLetters: DeadLetters) {
+  constructor(
+    context: ServiceContext,
+    reads: Reads,
+    shards: Shards,
+    deadLetters: DeadLetters,
+    values: Values,
+  ) {
     this.#context = context;
     this.#reads = reads;
     this.#shards = shards;
     this.#deadLetters = deadLetters;
+    this.#values = values;
   }
 
   checkRoom(): void {
@@ -132,12 +149,14 @@ export class Relay {
     while (isOurs() && pair.queue.size > 0) {
       // After a failure they go one at a time, so that one which can never go is found.
       const batch = isEntity && !pair.isFailing ? batchOf(pair.queue) : [pair.queue.first!];
-      const { row, cast } = batch[0]!;
-      const peer = this.#peerFor(cast);
+      const { cast } = batch[0]!;
+      const peer = this.#peerFor(cast, isEntity);
       const wasReady = !isEntity && (await peer.ready());
       let letter: DeadValue | undefined;
       try {
-        await (isEntity ? toEntity(peer, batch, pair.isSuspect) : toService(peer, cast));
+        await (isEntity
+          ? toEntity(peer, batch, pair.isSuspect)
+          : toService(peer, cast, this.#values));
       } catch (error) {
         const hasDied = hasCode(error, 'ERR_IPCM_PEER_GONE');
         const isService = isEntity && hasCode(error, 'ERR_IPCM_NO_SUCH_METHOD');
@@ -162,14 +181,31 @@ export class Relay {
         }
       }
       if (!isOurs()) return;
-      const { group } = this.#shards.committer;
-      for (let count = batch.length; count > 0; count--) group.delete(pair.queue.shift()!.row);
-      if (letter) this.#deadLetters.stage(readKey(row.key), group, letter);
+      for (let count = batch.length; count > 0; count--)
+        this.#remove({ row: pair.queue.shift()!.row, letter });
       this.#pending -= batch.length;
       [pauseMs, deaths, pair.isSuspect, pair.isFailing] = [0, 0, false, false];
     }
     if (isOurs()) this.#pairs.delete(pair.id);
     this.#changes.notify();
+  }
+
+  #remove(delivered: Delivered): void {
+    const { row, letter } = delivered;
+    const { committer } = this.#shards;
+    const { group } = committer;
+    group.delete(row);
+    if (letter) this.#deadLetters.stage(readKey(row.key), group, letter);
+    if (this.#removal?.group === group) return void this.#removal.casts.push(delivered);
+    const casts = [delivered];
+    this.#removal = { group, casts };
+    // A row that stayed would be sent again at the next start, when its receiver may have forgotten it.
+    group.outcome.promise.catch(async () => {
+      await pause(RETRY_MS.max);
+      for (const each of casts)
+        if (committer === this.#shards.committer && this.#shards.holds(each.row.shard))
+          this.#remove(each);
+    });
   }
 
   async #wait(pair: Pair, ms: number, error: unknown): Promise<void> {
@@ -181,8 +217,12 @@ export class Relay {
     await pause(ms);
   }
 
-  #peerFor({ to, key, meta, headers }: CastValue): Peer {
-    return withHidden(this.#context.peer(to), { key, meta, origin: { headers } });
+  #peerFor({ to, key, method, meta, headers }: CastValue, isEntity: boolean): Peer {
+    // A batch may have several methods, but not one that is traced.
+    const origin = { headers, castOf: isEntity && !headers ? undefined : method };
+    // A service would run a slow cast again after each timeout.
+    const timeout = isEntity ? undefined : 0;
+    return withHidden(this.#context.peer(to), { key, meta, origin, timeout });
   }
 }
 
@@ -195,8 +235,12 @@ function toEntity(peer: Peer, batch: Pending[], isSuspect: boolean): Promise<unk
 }
 
 // As a call, since only a reply shows that it has been handled. One that throws has been, too.
-async function toService(peer: Peer, { to, method, args }: CastValue): Promise<void> {
-  await peer.call[method]!(...(restore(args) as unknown[])).catch((error) => {
+async function toService(
+  peer: Peer,
+  { to, method, args }: CastValue,
+  values: Values,
+): Promise<void> {
+  await peer.call[method]!(...(values.restore(args) as unknown[])).catch((error) => {
     // Only the runtime's own errors say which request they are about.
     if (!hasCode(error, 'ERR_IPCM_REMOTE') && error?.service === to && error.requestId) throw error;
   });

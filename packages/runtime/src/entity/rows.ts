@@ -1,16 +1,11 @@
 import type { RowId, RowKind, StateRow } from '@ipcm/protocol-base';
 import { shardOf } from '../bus/sessions/choice.ts';
 import type { Meta } from '../bus/wire/entries.ts';
-import { Codec } from '../codec/codec.ts';
 import type { Headers } from '../platform/diagnostics.ts';
 
 // What the rows of a state store hold. Stores keep this, so a change here needs a new layout version.
 
-/** The most that a state, or the arguments of a cast, a payload or a recorded result, may take. */
-export const MAX_VALUE_BYTES = 2 ** 20;
 const MAX_NAME_BYTES = 200;
-
-const codec = new Codec(undefined, MAX_VALUE_BYTES);
 
 /** A value within a row's JSON: plain data as it is, and all else as the codec writes it. */
 export type Stored = { json: unknown } | { rich: unknown; blobs: string[] };
@@ -49,24 +44,6 @@ export interface DeadValue extends CastValue {
   readonly from: string;
   readonly attempts: number;
   readonly error: string;
-}
-
-/** The JSON of a `Stored`. Equal values give equal text, which is how a turn's change is noticed. */
-export function storedText(value: unknown, root: string): string {
-  const encoded = codec.encode(value, root);
-  if (typeof encoded === 'string') return `{"json":${encoded}}`;
-  const blobs = encoded.blobs.map((blob) => Buffer.from(blob).toString('base64'));
-  return `{"rich":${encoded.text},"blobs":${JSON.stringify(blobs)}}`;
-}
-
-export const store = (value: unknown, root: string): Stored => JSON.parse(storedText(value, root));
-
-/** A copy of its own each time. */
-export function restore(stored: Stored | string): unknown {
-  const parsed: Stored = JSON.parse(typeof stored === 'string' ? stored : JSON.stringify(stored));
-  if ('json' in parsed) return parsed.json;
-  const blobs = parsed.blobs.map((blob) => Buffer.from(blob, 'base64'));
-  return codec.decode(parsed.rich, blobs);
 }
 
 /* eslint-disable no-control-regex -- no store takes NUL or half of a surrogate pair, so they are escaped */

@@ -131,6 +131,7 @@ export class Shards {
     const { slot } = this.#endpoint.peer;
     const isOurs = (shard: number): boolean =>
       !members || memberForShard(members.list, shard)?.slot === slot;
+    const before = this.#wanted;
     this.#wanted = new Set(this.#phase === 'serving' ? ALL.filter(isOurs) : []);
     // No event says that a replica which was to be restarted will not be.
     if (members?.list.some((member) => !member.session && isServing(member))) members.poll();
@@ -138,7 +139,8 @@ export class Shards {
       (each) => this.#owned.get(each) === 'held' && !this.#wanted.has(each),
     );
     if (unwanted.length > 0) void this.#release(unwanted);
-    if (this.#missing.length > 0) void this.#acquire();
+    // Each try looks the members up, which leads here. What was missing before waits for the next try.
+    if (this.#missing.some((shard) => !before.has(shard))) void this.#acquire();
     this.#changes.notify();
   }
 

@@ -1,3 +1,4 @@
+import type { Turn as HostTurn } from '../service/mailbox.ts';
 import type { IncomingRequest } from '../service/request.ts';
 import type { EntityInstance } from './entity.ts';
 import type { Transaction } from './transaction.ts';
@@ -8,6 +9,8 @@ export interface Task {
   readonly name: string;
   /** Unset for a timer, and for the hooks. */
   readonly request?: IncomingRequest;
+  /** For `on_start`: the request that woke the key, whose meta and trace it has. */
+  readonly wokenBy?: IncomingRequest;
   /** The name of the record that says that it is done. With one, it has its effect once. */
   readonly once?: string;
   /** Set if that record only counts its tries, because the turn itself removes what it came from. */
@@ -32,4 +35,6 @@ export interface Turn {
   readonly task: Task;
   readonly attempt: number;
   readonly transaction: Transaction;
+  /** On whose behalf its code runs, as the async context has it. */
+  owner: HostTurn | undefined;
 }

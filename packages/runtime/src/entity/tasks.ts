@@ -8,7 +8,7 @@ import type { ServiceContext } from '../service/context.ts';
 import type { IncomingRequest } from '../service/request.ts';
 import type { EntityInstance } from './entity.ts';
 import { callerRecord } from './records.ts';
-import { type CastValue, store, type Stored } from './rows.ts';
+import { type CastValue, type Stored } from './rows.ts';
 import type { Task } from './task.ts';
 import type { Transaction } from './transaction.ts';
 
@@ -58,7 +58,7 @@ export interface Cast extends Pick<CastValue, 'method' | 'meta'> {
   readonly once: string | undefined;
   /** A copy of its own for each try. */
   args(): unknown[];
-  stored?(): Stored;
+  stored(): Stored;
 }
 
 /** A cast to one key. Nobody hears of its failure, so it is tried again and then set aside. */
@@ -93,7 +93,7 @@ export class CastTask implements Task {
     log(`The cast ${printable(method)} to ${printable(to)} ${printable(key)} failed:`, error);
     let args: Stored;
     try {
-      args = this.#cast.stored?.() ?? store(this.#cast.args(), 'args');
+      args = this.#cast.stored();
     } catch (why) {
       return log('It cannot be kept as a dead letter:', why);
     }

@@ -1,12 +1,13 @@
 import type { StateRow } from '@ipcm/protocol-base';
-import { clock, settlesWithin, type Timer } from '../platform/clock.ts';
+import { clock, real, settlesWithin, type Timer } from '../platform/clock.ts';
 import { coalesced } from '../platform/deferred.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
 import type { ActiveKeys } from './active-keys.ts';
 import type { Reads } from './reads.ts';
-import { idOf, readKey, restore, store, type TimerValue } from './rows.ts';
+import { idOf, readKey, type TimerValue } from './rows.ts';
 import type { Shards } from './shards.ts';
 import type { Task } from './task.ts';
+import type { Values } from './values.ts';
 
 const PAGE = 256;
 // How long a page's slow timers hold up the next page.
@@ -21,17 +22,20 @@ export class TimerScheduler {
   readonly #reads: Reads;
   readonly #shards: Shards;
   readonly #keys: ActiveKeys;
+  readonly #values: Values;
   readonly #firing = new Set<string>();
   #timer: Timer | undefined;
+  #recheck: Timer | undefined;
   #wakeAt = Infinity;
   /** A timer that was due by the time that its shard came here may be what killed the last host. */
   #suspects = { dueBy: 0, left: 0 };
 
-  constructor(service: string, reads: Reads, shards: Shards, keys: ActiveKeys) {
+  constructor(service: string, reads: Reads, shards: Shards, keys: ActiveKeys, values: Values) {
     this.#service = service;
     this.#reads = reads;
     this.#shards = shards;
     this.#keys = keys;
+    this.#values = values;
   }
 
   shardsAcquired(): void {
@@ -41,14 +45,22 @@ export class TimerScheduler {
 
   wakeBy(due: number): void {
     if (due >= this.#wakeAt) return;
-    clock.cancel(this.#timer);
+    this.#cancel();
     this.#wakeAt = due;
-    this.#timer = clock.after(Math.min(Math.max(due - Date.now(), 0), LONGEST_WAIT_MS), this.#scan);
+    const ms = Math.max(due - Date.now(), 0);
+    this.#timer = clock.after(ms, this.#scan);
+    // In real time, so that a test can advance by a year in one step.
+    if (ms > LONGEST_WAIT_MS) this.#recheck = real.setTimeout(this.#scan, LONGEST_WAIT_MS).unref();
   }
 
   close(): void {
-    clock.cancel(this.#timer);
+    this.#cancel();
     this.#wakeAt = -Infinity;
+  }
+
+  #cancel(): void {
+    clock.cancel(this.#timer);
+    real.clearTimeout(this.#recheck);
   }
 
   readonly #scan = coalesced(async () => {
@@ -83,6 +95,7 @@ export class TimerScheduler {
     const { name }: TimerValue = JSON.parse(row.value);
     const isSuspect = row.due <= this.#suspects.dueBy && this.#suspects.left-- > 0;
     const activation = this.#keys.use(key);
+    const values = this.#values;
     // It may have fired, been cleared or been set again since the row was read.
     const timerNow = () => {
       const timer = activation.awake?.state.timer(name);
@@ -105,7 +118,7 @@ export class TimerScheduler {
         const timer = timerNow();
         if (!timer) return undefined;
         transaction.putTimer(name, following(timer.value, timer.due));
-        return instance.on_timer!(name, restore(timer.value.payload));
+        return instance.on_timer!(name, values.restore(timer.value.payload));
       },
       giveUp: (transaction, error, tries, killedHost) => {
         const timer = timerNow();
@@ -124,7 +137,7 @@ export class TimerScheduler {
         const args =
           'json' in value.payload
             ? { json: [name, value.payload.json] }
-            : store([name, restore(value.payload)], 'payload');
+            : values.store([name, values.restore(value.payload)], 'payload');
         const [to, from] = [this.#service, this.#service];
         transaction.deadLetter = {
           to,

@@ -2,7 +2,7 @@ import type { RowId, StateRow } from '@ipcm/protocol-base';
 import { nameRule } from '../bus/names/addresses.ts';
 import { badOption, checkOptions, checkValue, is, rule } from '../platform/options.ts';
 import type { TimerSchedule } from './entity.ts';
-import { type CastValue, type DeadValue, store, type TimerValue } from './rows.ts';
+import { type CastValue, type DeadValue, type Stored, type TimerValue } from './rows.ts';
 
 const LAST_DATE = 8.64e15;
 
@@ -45,7 +45,7 @@ export class Transaction {
   }
 
   /** A time that has passed means as soon as possible. */
-  setTimer(name: string, when: TimerSchedule, payload: unknown): void {
+  setTimer(name: string, when: TimerSchedule, payload: Stored): void {
     checkValue("A timer's name", name, nameRule);
     checkValue(`The schedule of a timer`, when, is.object);
     const given: { after?: number; at?: Date | number; every?: number } = checkOptions(
@@ -57,7 +57,7 @@ export class Transaction {
       throw badOption('A timer takes one of { after }, { at } and { every }.');
     const { after, at, every } = given;
     const due = at === undefined ? Date.now() + (after ?? every!) : Number(at);
-    const value = { name, payload: store(payload, 'payload'), every };
+    const value = { name, payload, every };
     this.putTimer(name, { due: Math.max(Math.ceil(due), 0), value });
   }
 

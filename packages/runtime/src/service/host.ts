@@ -16,6 +16,7 @@ import { ServiceContext } from './context.ts';
 import { Subscribers } from './events/subscribers.ts';
 import type { ServiceHooks } from './hooks.ts';
 import { claimName, endpointFor, joinBus, type Registration } from './joining.ts';
+import type { Mailbox } from './mailbox.ts';
 import { ServiceParts } from './parts.ts';
 import { Replies } from './replies.ts';
 import { endLimitsOf, type HostSettings, wantsRestart } from './settings.ts';
@@ -95,6 +96,10 @@ export class ServiceHost implements Steps {
 
   get plan(): HostPlan {
     return this.#plan;
+  }
+
+  get turns(): Mailbox['context'] {
+    return this.#parts.mailbox.context;
   }
 
   get subscribers(): Subscribers {

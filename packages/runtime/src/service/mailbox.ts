@@ -15,6 +15,8 @@ export interface Turn {
   readonly name: string;
   /** Whether it came from a peer. Only those can flood the mailbox. */
   readonly isMail: boolean;
+  /** Set for a timer or hook of an entity's key, which runs outside the mailbox. */
+  readonly key?: string;
   startedAt: number;
   cycle?: string;
   /** Set once it has been queued. Takes it out of the queue, and says whether it was still there. */

@@ -79,7 +79,8 @@ export class Replies {
 
   result(request: IncomingRequest, value: unknown): void {
     if (request.phase === 'answered') return;
-    if (isAwaited(request)) this.#sendValue(request, RESULT, value);
+    if (isAwaited(request))
+      this.#sendValue(request, RESULT, request.origin?.castOf ? undefined : value);
     this.close(request);
   }
 
@@ -108,6 +109,7 @@ export class Replies {
     const passes =
       isAwaited(request) &&
       request.phase !== 'answered' &&
+      !request.origin?.castOf &&
       (this.#exposeErrors ||
         thrown instanceof PublicError ||
         request.imports?.cameFromCaller(thrown));

@@ -69,8 +69,8 @@ export class IncomingRequest implements RequestContext, Turn {
   declare cycle?: string;
   /** For a stream: how many answers it has had. */
   declare sent?: number;
-  /** In the queue of an entity's key: gives the request whose turn that key is running. */
-  declare waitsBehind?: () => IncomingRequest | undefined;
+  /** In the queue of an entity's key: gives what that key is running. */
+  declare waitsBehind?: () => Turn | undefined;
   /** Set only while a diagnostics channel has a subscriber. */
   declare arrivedAt?: number;
   imports: Imports | undefined = undefined;

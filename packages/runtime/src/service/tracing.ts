@@ -15,10 +15,10 @@ export function traceHandler(
 ): Trace {
   const { entry, name, id, from, attempt, meta, origin, arrivedAt } = request;
   return (request.trace = diagnostics.handler.handle({
-    kind: KINDS[entry[0]],
+    kind: origin?.castOf ? 'cast' : KINDS[entry[0]],
     id,
     service: endpoint.name,
-    method: name,
+    method: origin?.castOf ?? name,
     exists: typeof entry[5] !== 'string' || methods.has(name),
     from,
     attempt,

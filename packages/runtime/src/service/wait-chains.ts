@@ -55,7 +55,7 @@ export class WaitChains {
       current: () => mailbox.context.current,
       probe: (call) => {
         const turn = call.turn as Turn;
-        if (mailbox.running.includes(turn)) this.#pass(call, [this.#waitOf(turn)]);
+        if (mailbox.running.includes(turn) || turn?.key) this.#pass(call, [this.#waitOf(turn)]);
       },
     };
     endpoint.receiver.handle({
@@ -193,7 +193,7 @@ export class WaitChains {
   #waitOf(turn: Turn, blocked?: IncomingRequest): Wait {
     const { contact, name } = this.#endpoint;
     const labelOf = (step: Turn): string => {
-      const key = this.#endpoint.peer.service!.entity && requestOf(step)?.origin?.key;
+      const key = this.#endpoint.peer.service!.entity && (step.key ?? requestOf(step)?.origin?.key);
       return `${printable(name)}${key ? `[${printable(key)}]` : ''}.${printable(step.name)}`;
     };
     if (!this.#ids.has(turn)) this.#ids.set(turn, `${contact.instance}-${this.#endpoint.nextId()}`);

@@ -4,6 +4,8 @@ import type { SinonFakeTimers, SinonStatic } from 'sinon';
 import { clearInterval, setInterval } from '../harness/real-timers.ts';
 
 const CREEP_MS = 250;
+// A longer timer fires at once, a fake one too.
+const MAX_DELAY_MS = 2 ** 31 - 1;
 const OURS = Symbol.for('ipcm.fakeClock');
 const USE_ADVANCE =
   'testService has a fake clock of its own. Call jest.useRealTimers(), vi.useRealTimers() or clock.restore() first, and move time with advance().';
@@ -80,7 +82,12 @@ export class FakeTime {
       );
     await this.#settle();
     let arrived = false;
-    this.#clock.setTimeout(() => (arrived = true), milliseconds);
+    const wait = (left: number): unknown =>
+      this.#clock.setTimeout(
+        () => (left > MAX_DELAY_MS ? wait(left - MAX_DELAY_MS) : (arrived = true)),
+        Math.min(left, MAX_DELAY_MS),
+      );
+    wait(milliseconds);
     while (!arrived) {
       this.#clock.next();
       await this.#settle();

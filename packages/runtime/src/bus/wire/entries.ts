@@ -46,6 +46,8 @@ export interface MailOrigin {
   readonly idempotencyKey?: string;
   /** Of the stored message that this is a copy of. */
   readonly id?: string;
+  /** In a call that delivers an entity's cast, the cast's method. Its reply only says that it is handled. */
+  readonly castOf?: string;
   /** In a dead letter that an entity keeps with its state: whom to ask for a retry. */
   readonly keptBy?: { readonly name: string; readonly key: string };
 }

@@ -24,6 +24,11 @@ const FORGOTTEN: Refusal = {
   why: 'this subscriber was taken for dead for a while, and may have missed events',
 };
 
+const NEEDS_KEY: Refusal = {
+  code: 'ERR_IPCM_BAD_OPTION',
+  why: 'it is an entity, whose events belong to its keys. Write get(key).subscribe()',
+};
+
 const idOf = ({ instance }: Contact, id: number): string => `${instance}-${id}`;
 
 /** Who listens to the events of one instance. Nothing here passes through its mailbox. */
@@ -110,6 +115,7 @@ export class Subscribers {
     const { id, event } = record;
     const known = this.#byId.get(idOf(record, id));
     const subscriber = known ?? this.#add(record);
+    if (peer.service!.entity && record.key === undefined) return subscriber.refuse(NEEDS_KEY);
     const emitter = emitterOf(peer.service!);
     outboxes.notify(record, { type: 'subscribed', id, sent: subscriber.sent, emitter, after });
     if (known || since === 'now') return;

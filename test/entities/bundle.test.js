@@ -1,0 +1,46 @@
+import { execFile } from 'node:child_process';
+import { symlinkSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { expect } from 'chai';
+import { build } from 'esbuild';
+import { useStage } from '../../packages/runtime/test/support/stage.js';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const MAIN = `
+import { Entity, isMain, start } from '@ipcm/runtime';
+
+export class Counter extends Entity {
+  static module = import.meta.url;
+  state = 0;
+  add() {
+    return ++this.state;
+  }
+}
+
+if (isMain(import.meta.url)) {
+  try {
+    for (const runIn of ['process', 'inline']) {
+      const counters = await start(Counter, { name: 'counters', store: 'state.db', runIn });
+      console.log(await counters.get('a').call.add());
+      await counters.stop();
+    }
+  } catch (error) {
+    console.log(error.message);
+  }
+}`;
+
+describe('an entity in a bundle', () => {
+  const stage = useStage();
+
+  it('uses a store that is installed beside that, and otherwise says to install it', async () => {
+    const outfile = stage.path('app.mjs');
+    const stdin = { contents: MAIN, resolveDir: ROOT };
+    await build({ stdin, outfile, bundle: true, minify: true, platform: 'node', format: 'esm' });
+    const run = async () =>
+      (await promisify(execFile)(process.execPath, [outfile], { cwd: stage.folder })).stdout;
+    expect(await run()).to.match(/beside this bundle.*npm install @ipcm\/protocol-sqlite/);
+    symlinkSync(`${ROOT}node_modules`, stage.path('node_modules'), 'junction');
+    expect(await run()).to.equal('1\n2\n');
+  });
+});
