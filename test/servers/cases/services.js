@@ -200,11 +200,18 @@ export function servicesInTrouble(context) {
       runIn: 'inline',
       shutdownTimeout: 500,
     });
+    // Its mailbox is looked for when it ends.
+    const unnamed = await start(Ledger, {
+      bus,
+      runIn: 'inline',
+      restart: 'permanent',
+      shutdownTimeout: 500,
+    });
     const client = await bus.connect('client');
     await client.send('client', 'hello');
     await client.receive();
     await proxy.close();
-    await Promise.all([ledger.stop(), client.disconnect()]);
+    await Promise.all([ledger.stop(), unnamed.stop(), client.disconnect()]);
     await bus.shutdown();
     expect(client.disconnected).to.equal(true);
   });

@@ -1,4 +1,5 @@
 import { IpcmError } from '@ipcm/protocol-base';
+import { LEAVING_PATIENCE_MS } from '../bus/connection.ts';
 import { Commands } from '../bus/control/commands.ts';
 import type { Verb } from '../bus/wire/entries.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
@@ -17,7 +18,7 @@ import { freeze } from '../placement/orders.ts';
 import { launchProcess } from '../placement/process.ts';
 import { launchThread } from '../placement/thread.ts';
 import type { Launch } from '../placement/runner.ts';
-import { clock } from '../platform/clock.ts';
+import { clock, settlesWithin } from '../platform/clock.ts';
 import { coalesced } from '../platform/deferred.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -294,7 +295,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
     if (!this.config.isNamed) await this.#retiredMail?.removeAll().catch(() => {});
     route.users--;
     route.members.standIns = undefined;
-    if (access.parent) await route.members.refresh();
+    if (access.parent) await settlesWithin(route.members.refresh(), LEAVING_PATIENCE_MS);
     else route.close(goneBy(exit));
     for (const undo of this.#undo) undo();
     await access.release().catch((error) => log('Could not remove the bus:', error));

@@ -1,8 +1,8 @@
 import { hasCode } from '@ipcm/protocol-base';
-import { Connection } from '../bus/connection.ts';
+import { Connection, LEAVING_PATIENCE_MS } from '../bus/connection.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { forwardMail } from '../bus/stored/forwarding.ts';
-import { real, type Timer } from '../platform/clock.ts';
+import { real, settlesWithin, type Timer } from '../platform/clock.ts';
 import { coalesced } from '../platform/deferred.ts';
 import { printable, summaryOf, warn } from '../platform/report.ts';
 
@@ -43,15 +43,17 @@ export class RetiredMail {
     if (!signal.aborted) this.#timer = real.setTimeout(this.forward, this.#pauseMs).unref();
   });
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.#closing.abort();
-    return this.forward();
+    await settlesWithin(this.forward(), LEAVING_PATIENCE_MS);
   }
 
   /** Removes every mailbox of the name. Nobody will ever ask for a name that we made up. */
   async removeAll(): Promise<void> {
     const { bus, roster, peer } = this.#endpoint;
-    for (const { address } of await roster.unheld(this.#name)) {
+    const unheld = roster.unheld(this.#name);
+    if (!(await settlesWithin(unheld, LEAVING_PATIENCE_MS))) return;
+    for (const { address } of await unheld) {
       const mailbox = await new Connection(bus, address).open({ ...peer, hidden: true }, false);
       await mailbox.close(0);
     }

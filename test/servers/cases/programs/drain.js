@@ -36,6 +36,8 @@ if (isMain(import.meta.url)) {
   const first = await startSink(bus);
   const sink = await attach(bus, 'sink');
   await first.stop();
+  // The service has no such method. The letter that it becomes is too large for what is left.
+  await sink.cast.unknown(randomBytes(sizes?.[0] ?? 300_000));
   let stored = 0;
   let refusal;
   // Down to small messages, which leave no room to spare.
@@ -66,6 +68,7 @@ if (isMain(import.meta.url)) {
         () => false,
       ),
     );
+  if (protocol !== 'postgres') await until(async () => (await bus.deadLetters()).length === 1);
   await second.stop();
   console.log(JSON.stringify({ stored, drained, code: refusal?.code, message: refusal?.message }));
   process.exit();

@@ -28,7 +28,7 @@ export interface StoredMessage {
   release(): void;
   /** Its work has finished by itself. */
   acknowledge(): void;
-  /** Makes it a dead letter, unless the reading ends first. */
+  /** Makes it a dead letter: at once, or when the store has room, unless the reading ends first. */
   setAside(why: string): Promise<void>;
 }
 
@@ -48,6 +48,8 @@ interface ReadBatch {
   readonly open: OpenBatch;
   /** By index, those that have been handed out and are not acknowledged. */
   readonly messages: (StoredMessage | undefined)[];
+  /** The indices of those that are to become dead letters. */
+  setAside?: Set<number>;
   /** The count of its entries that take room. */
   held: number;
 }
@@ -174,7 +176,7 @@ export class MailReader implements Reader {
     for (const index of unfinishedOf(read)) {
       const entry = read.batch.entries[index]!;
       if (this.#closed) return;
-      if (read.messages[index]) continue;
+      if (read.messages[index] || read.setAside?.has(index)) continue;
       if (!isWork(entry) || !outlivesReceiver(entry[0])) {
         this.#handOut(read, index, 1);
         continue;
@@ -223,7 +225,10 @@ export class MailReader implements Reader {
         onFinish?.();
       },
       setAside: async (why) => {
-        if (await this.#setAside(read, index, attempt, why)) message.acknowledge();
+        // From here on, only its letter finishes it.
+        read.messages[index] = undefined;
+        await this.#setAside(read, index, attempt, why);
+        message.acknowledge();
       },
     };
     read.messages[index] = message;
@@ -248,30 +253,45 @@ export class MailReader implements Reader {
   async #blame(read: ReadBatch, index: number, attempts: number): Promise<void> {
     const { bookmark } = this.#backlog;
     const error = bookmark.error ?? 'The service ended while it was handling this message.';
-    await this.#storeLetter(read, index, attempts, error);
+    const id = entryId(read, index);
+    await this.#keepLetter(read, index, attempts, error, () => {
+      this.#finish(read, index, true);
+      warn(
+        `A message brought ${printable(this.#settings.name)} down ${CRASHES_ALLOWED} times, and is now the dead letter ${id}.`,
+      );
+    });
     bookmark.blamed = true;
     bookmark.error = undefined;
-    for (const tries of Object.values(bookmark.tries)) tries[1] = tries[0] - 1;
-    this.#finish(read, index, true);
+    for (const [other, tries] of Object.entries(bookmark.tries))
+      if (other !== id) tries[1] = tries[0] - 1;
     this.#release(read);
-    warn(
-      `A message brought ${printable(this.#settings.name)} down ${CRASHES_ALLOWED} times, and is now the dead letter ${entryId(read, index)}.`,
-    );
   }
 
-  async #setAside(read: ReadBatch, index: number, attempts: number, why: string): Promise<boolean> {
-    while (this.#connection.isReading) {
-      try {
-        await this.#storeLetter(read, index, attempts, why);
-        const news = `${printable(this.#settings.name)} could not take a stored message`;
-        warn(`${news}, which is now the dead letter ${entryId(read, index)}: ${why}`, news);
-        return true;
-      } catch (error) {
-        warn(`Could not store a dead letter: ${summaryOf(error)}`);
-        await pause(RETRY_MS);
-      }
-    }
-    return false;
+  #setAside(read: ReadBatch, index: number, attempts: number, why: string): Promise<void> {
+    return this.#keepLetter(read, index, attempts, why, () => {
+      this.#finish(read, index, attempts > 1);
+      const news = `${printable(this.#settings.name)} could not take a stored message`;
+      warn(`${news}, which is now the dead letter ${entryId(read, index)}: ${why}`, news);
+    });
+  }
+
+  /**
+   * Resolves after the first try, and goes on trying until the reading ends. A full store has room
+   * for the letter only once the mail behind it has been read.
+   */
+  async #keepLetter(
+    read: ReadBatch,
+    index: number,
+    attempts: number,
+    error: string,
+    onKept: () => void,
+  ): Promise<void> {
+    if (!this.#connection.isReading) return;
+    (read.setAside ??= new Set()).add(index);
+    await this.#storeLetter(read, index, attempts, error).then(onKept, (failure) => {
+      warn(`Could not store a dead letter yet: ${summaryOf(failure)}`);
+      void pause(RETRY_MS).then(() => this.#keepLetter(read, index, attempts, error, onKept));
+    });
   }
 
   async #storeLetter(
