@@ -53,16 +53,20 @@ describe('a bundle', () => {
   for (const [name, command] of Object.entries(BUNDLERS)) {
     it(`of ${name} runs services and workers everywhere, and says what else needs`, async () => {
       const [target, words] = await bundle(command(), program('bundle-entry.js'));
-      const { pool, unexported, byName, ...seen } = JSON.parse(await target.output(words));
+      const { pool, unexported, byName, storeByName, ...seen } = JSON.parse(
+        await target.output(words),
+      );
       expect(seen).to.eql({
         process: [5, ''],
         thread: [5, ''],
         inline: [5, ''],
         side: 'right',
+        count: 1,
         hasKeeper: true,
       });
       expect(pool).to.include('--external:@ipcm/runtime');
       expect(unexported).to.include('In a bundle, export it from the entry file');
+      expect(storeByName).to.include("export { stateStore } from '@ipcm/protocol-sqlite'");
       expect(byName).to.match(/bundle.*import protocol from '@ipcm\/protocol-memory'/);
     });
   }

@@ -123,6 +123,8 @@ describe('TypeScript', () => {
       'main.ts': `import { start } from '@ipcm/runtime'; import { Subject } from './subject${suffix}'; ${MAIN}`,
       'tsx-inside.mjs':
         "import { register } from 'tsx/esm/api'; register(); await import('./main.ts');",
+      'preload.ts': 'enum Preloaded { Yes }',
+      'preload.mjs': '',
       'ts-node-inside.cjs': "require('ts-node/register'); require('./main.ts');",
     };
   };
@@ -130,6 +132,8 @@ describe('TypeScript', () => {
   for (const [loader, isEsm, args, versions] of [
     ['tsx', true, ['tsx-inside.mjs'], [20, 22, 24, 26]],
     ['tsx', true, ['--import', 'tsx', 'main.ts'], [22, 24]],
+    ['tsx', true, ['--import', 'tsx', '--import', './preload.ts', 'main.ts'], [20]],
+    ['ts-node', false, ['--import', './preload.mjs', 'ts-node-inside.cjs'], [20]],
     ['tsx', false, ['node_modules/tsx/dist/cli.mjs', 'main.ts'], [20, 26]],
     ['ts-node', false, ['ts-node-inside.cjs'], [20, 26]],
     ['ts-node', false, ['node_modules/ts-node/dist/bin.js', 'main.ts'], [24]],

@@ -5,7 +5,7 @@ import { nodeOf, page, toolPath, useProjects } from './project.js';
 // One service and one test file, which each runner gets in its own dialect.
 const service = ({ self, typed }) => `
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Service } from '@ipcm/runtime';
+import { Entity, Service } from '@ipcm/runtime';
 import { double } from './double${typed ? '' : '.js'}';
 export const mark = () => process.env.MARK;
 export class Subject extends Service {
@@ -21,12 +21,16 @@ export class Subject extends Service {
     void sleep(60_000, 0, { ref: false }).then(() => this.fired.push('promise'));
   }
   firedSoFar() { return this.fired.sort(); }
+}
+export class Diary extends Entity {
+  state = { days: [new Date(0)] };
+  read() { return this.state; }
 }`;
 
 const tests = ({ head, fakes, typed, drivesImports = true }) => `
 import { IpcmError, start } from '@ipcm/runtime';
 import { testService } from '@ipcm/testkit';
-import { Subject } from './subject${typed ? '' : '.js'}';
+import { Diary, Subject } from './subject${typed ? '' : '.js'}';
 ${head}
 const caught = (promise${typed ? ': Promise<unknown>' : ''})${typed ? ': Promise<any>' : ''} => promise.catch((error) => error);
 
@@ -51,6 +55,12 @@ test('a protocol by name, and a service by its module', async () => {
   const subject = await start${typed ? '<Subject>' : ''}({ module: Subject.module, export: 'Subject' }, { protocol: 'memory', runIn: 'inline' });
   expect(await subject.call.echo({ a: [] })).toStrictEqual({ a: [] });
   await subject.stop();
+});
+
+test('an entity, with a store by name', async () => {
+  const diary = await start(Diary, { name: 'diary', runIn: 'inline', store: { protocol: './store.cjs' } });
+  expect(await diary.get('a').call.read()).toStrictEqual({ days: [new Date(0)] });
+  await diary.stop();
 });
 
 test('testService', async () => {
@@ -87,7 +97,7 @@ const jest = {
   self: '__filename',
   head: '',
   fakes: timersOf('jest'),
-  passed: /Tests: +6 passed, 6 total/,
+  passed: /Tests: +7 passed, 7 total/,
 };
 const typedJest = {
   ...jest,
@@ -99,7 +109,7 @@ const vitest = {
   typed: true,
   head: "import { expect, test, vi } from 'vitest';",
   fakes: timersOf('vi'),
-  passed: /Tests +6 passed \(6\)/,
+  passed: /Tests +7 passed \(7\)/,
 };
 
 const RUNNERS = {
@@ -121,7 +131,7 @@ const RUNNERS = {
       then: 'await (await testService(Subject)).stop()',
       off: 'mock.timers.reset()',
     },
-    passed: /# pass 6\n# fail 0/,
+    passed: /# pass 7\n# fail 0/,
   },
 };
 
@@ -155,6 +165,7 @@ describe('a test runner', () => {
             types: ['node'],
           },
         }),
+        'store.cjs': "exports.stateStore = require('@ipcm/protocol-base').memoryStateStore;",
         [`double.${extension}`]: written(
           `export const double = (n${dialect.typed ? ': number' : ''}) => n * 2;`,
         ),

@@ -47,6 +47,15 @@ describe('a program whose surroundings decay', () => {
     }
   }
 
+  it('starts a nested thread right after its temporary folder has gone', async () => {
+    const project = projectOf(`
+      const probe = await start(Probe, { exposeErrorDetails: true });
+      fs.rmSync(process.env.TMPDIR, { recursive: true, maxRetries: 5 });
+      await probe.call.nest('thread');
+      await probe.stop();`);
+    await project.output([node, 'main.js']);
+  });
+
   it('does not bring back a store that another program has destroyed', async () => {
     const project = projectOf(`
       import protocol from '@ipcm/protocol-unix-socket';
@@ -89,6 +98,53 @@ describe('a program whose surroundings decay', () => {
       );
     });
   }
+
+  for (const version of [20, 26]) {
+    it(`starts threads and a pool's threads in a pruned folder with no flag to help, on Node ${version}`, async () => {
+      const project = projectOf(`
+        fs.mkdirSync('release');
+        process.chdir('release');
+        const probe = await start(Probe, { ...permanent, runIn: 'thread' });
+        await probe.call.openPool();
+        fs.rmdirSync(process.cwd());
+        await probe.call.inOpenPool('late');
+        await restart(probe);
+        await probe.call.nest('thread');
+        await probe.stop();`);
+      expect(await project.output([nodeOf(version), 'main.js'])).to.equal('late\n');
+    });
+  }
+
+  it('gives a child in another folder the package that --import has found', async () => {
+    const project = projectOf(
+      `
+      const probe = await start(Probe, { exec: { cwd: '/' } });
+      console.log((await probe.call.where()).mark);
+      await probe.stop();`,
+      {
+        'node_modules/agent/package.json': '{ "exports": { "import": "./index.mjs" } }',
+        'node_modules/agent/index.mjs': "process.env.MARK = 'imported in ' + process.cwd();",
+      },
+    );
+    expect(await project.output([node, '--import', 'agent', 'main.js'])).to.equal(
+      'imported in /\n',
+    );
+  });
+
+  it("finds an entity's store from the entity's file, wherever the program runs", async () => {
+    const project = projectOf(
+      `
+      const { Tally } = await import('./app/tally.js');
+      await (await start(Tally, { name: 'tally', store: { protocol: 'vault' } })).stop();`,
+      {
+        'app/tally.js': `import { Entity } from '@ipcm/runtime';
+          export class Tally extends Entity { static module = import.meta.url; state = {}; }`,
+        'app/node_modules/vault/index.js':
+          "exports.stateStore = require('@ipcm/protocol-base').memoryStateStore;",
+      },
+    );
+    await project.output([node, 'main.js']);
+  });
 
   it('gives a child in another folder the same paths, also from NODE_OPTIONS', async () => {
     const project = projectOf(

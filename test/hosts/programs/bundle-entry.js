@@ -1,5 +1,6 @@
+import { memoryStateStore } from '@ipcm/protocol-base';
 import files from '@ipcm/protocol-message-files';
-import { isMain, Service, spawnBus, start } from '@ipcm/runtime';
+import { Entity, isMain, Service, spawnBus, start } from '@ipcm/runtime';
 import { Probe, shout } from './probe.js';
 
 // Two classes that a minifier cannot tell apart by name.
@@ -19,6 +20,16 @@ export const twins = (() => [
 ])();
 export const [Left, Right] = twins;
 export { files, Probe, shout };
+
+export const stateStore = { name: 'vault', open: (place) => memoryStateStore.open(place) };
+
+export class Tally extends Entity {
+  static module = import.meta.url;
+  state = { count: 0 };
+  add() {
+    return ++this.state.count;
+  }
+}
 
 class Unexported extends Service {
   static module = import.meta.url;
@@ -45,6 +56,16 @@ async function main() {
   const right = await start(Right);
   seen.side = await right.call.side();
   await right.stop();
+  const startTally = (store) => start(Tally, { name: 'tally', runIn: 'thread', store });
+  seen.count = await messageOf(
+    startTally({ protocol: 'vault' }).then((tally) =>
+      tally
+        .get('a')
+        .call.add()
+        .finally(() => tally.stop()),
+    ),
+  );
+  seen.storeByName = await messageOf(startTally('state.db'));
   seen.unexported = await messageOf(start(Unexported));
   seen.byName = await messageOf(
     start(Probe, { protocol: 'memory', runIn: 'inline' }).then((probe) => probe.stop()),

@@ -8,6 +8,7 @@ export function shout(text) {
 export class Probe extends Service {
   static module = import.meta.url;
   #nested;
+  #pool;
 
   echo(value) {
     return value;
@@ -44,6 +45,15 @@ export class Probe extends Service {
 
   inPool(text) {
     return this.ctx.pool(import.meta.url, { maxThreads: 1 }).call.shout(text);
+  }
+
+  /** It starts no thread before its first task. */
+  openPool() {
+    this.#pool = this.ctx.pool(import.meta.url, { minThreads: 0, maxThreads: 1 });
+  }
+
+  inOpenPool(text) {
+    return this.#pool.call.shout(text);
   }
 
   inWorker(text, runIn) {

@@ -65,8 +65,7 @@ export function moduleOfProtocol(protocol: Protocol): string | undefined {
 
 export const isPath = (choice: string): boolean => /^(\.|file:)/.test(choice) || isAbsolute(choice);
 
-/** `cureInBundle` says how to get a package that is not beside the bundle. */
-function locate(choice: string, cureInBundle: (name: string) => string): string {
+function locate(choice: string, ...origins: string[]): string {
   if (isPath(choice)) {
     const url = moduleUrlOf(choice.startsWith('file:') ? choice : resolve(choice), 'A protocol');
     if (existsSync(new URL(url))) return url;
@@ -75,12 +74,12 @@ function locate(choice: string, cureInBundle: (name: string) => string): string 
   const official = `@ipcm/protocol-${choice}`;
   const isShort = SHORT_NAMES.includes(choice);
   const name = isShort ? official : choice;
-  const url = resolvePackage(name) ?? resolveImport(name);
+  const url = resolvePackage(name, ...origins) ?? resolveImport(name);
   if (url?.startsWith('file:')) return url;
   if (isBundled) {
     throw new IpcmError(
       'ERR_IPCM_UNSUPPORTED',
-      `The protocol '${choice}' is not installed beside this bundle, and a bundler cannot follow a name. ${cureInBundle(name)}`,
+      `The protocol '${choice}' is not installed beside this bundle, and a bundler cannot follow a name. Write \`import protocol from '${name}'\`, give that as the protocol, and export it from the bundle's entry file.`,
     );
   }
   if (isShort) {
@@ -94,18 +93,12 @@ function locate(choice: string, cureInBundle: (name: string) => string): string 
   );
 }
 
-const importIt = (name: string): string =>
-  `Write \`import protocol from '${name}'\`, give that as the protocol, and export it from the bundle's entry file.`;
-
-const installIt = (name: string): string =>
-  `A store is always loaded by its name, so run \`npm install ${name}\` there.`;
-
 /** `name` picks among the exports of a bundle. */
 export async function loadProtocol(choice: ProtocolChoice, name?: string): Promise<Protocol> {
   checkValue('A protocol', choice, protocolRule);
   if (typeof choice !== 'string') return choice;
   if (choice === unixSocket.name) return unixSocket;
-  const namespace = await importModule(locate(choice, importIt));
+  const namespace = await importModule(locate(choice));
   // A module compiled to CommonJS has its default export one level down.
   const defaults = [namespace.default, Object(namespace.default).default].filter(isProtocol);
   const named = exportsOf(namespace)
@@ -119,9 +112,12 @@ export async function loadProtocol(choice: ProtocolChoice, name?: string): Promi
   throw badOption(`The default export of ${choice} is not a protocol.${hint}`);
 }
 
-/** All that a protocol's package exports. */
-export const loadProtocolModule = async (choice: string): Promise<Record<string, unknown>> =>
-  choice === unixSocket.name ? {} : importModule(locate(choice, installIt));
+/** All that a protocol's package exports. It is looked for from the `origins` first. */
+export const loadProtocolModule = async (
+  choice: string,
+  ...origins: string[]
+): Promise<Record<string, unknown>> =>
+  choice === unixSocket.name ? {} : importModule(locate(choice, ...origins));
 
 /** Whether a protocol is installed and can work on this machine, and if not, why. Never throws. */
 export async function viable(

@@ -49,7 +49,12 @@ class EntityHost {
   async start(): Promise<void> {
     const host = this.#host;
     const { endpoint, plan, life } = host;
-    const store = await openStore(plan.settings.entity, endpoint.name, endpoint.bus);
+    const store = await openStore(
+      plan.settings.entity,
+      endpoint.name,
+      endpoint.bus,
+      this.#Class.module,
+    );
     if (life.ending?.abrupt) return store.close();
     const keys = (this.keys = new Keys(
       this.#Class,

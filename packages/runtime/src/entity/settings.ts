@@ -1,14 +1,8 @@
 import { basename, dirname, resolve } from 'node:path';
-import {
-  IpcmError,
-  memoryStateStore,
-  type StateConnection,
-  type StateStore,
-} from '@ipcm/protocol-base';
+import type { IpcmError, StateConnection } from '@ipcm/protocol-base';
 import type { BusContext } from '../bus/bus-context.ts';
 import { FOLDER_PREFIX } from '../bus/bus-folder.ts';
 import { keyOf } from '../bus/names/addresses.ts';
-import { loadProtocolModule } from '../bus/protocols.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { fileOf } from '../platform/modules.ts';
 import { badOption, checkValue, is, isObject, rule } from '../platform/options.ts';
@@ -21,6 +15,7 @@ import type {
   StoreChoice,
 } from '../service/settings.ts';
 import { isEntityClass } from './entity.ts';
+import { loadStore, WITH_STORE } from './load-store.ts';
 
 const SCHEMES: Record<string, string> = {
   postgres: 'postgres',
@@ -30,7 +25,6 @@ const SCHEMES: Record<string, string> = {
   redis: 'redis',
   rediss: 'redis',
 };
-const WITH_STORE = ['sqlite', 'postgres', 'mysql', 'redis'];
 const ENTITY_HOOKS = ['on_start', 'on_timer', 'on_cleanup'];
 
 export const entityRules = {
@@ -115,6 +109,7 @@ export async function openStore(
   { store }: EntitySettings,
   name: string,
   bus: BusContext,
+  module: unknown,
 ): Promise<StateConnection> {
   const { protocol, place } = bus;
   // The file of a private bus goes with its program.
@@ -125,14 +120,7 @@ export async function openStore(
       `An entity needs a store for its state, and this bus has none that lasts. Give it the option store: 'state.db', a postgres://, mysql:// or redis:// URL, or 'memory' in a test.`,
     );
   const choice = store ?? { protocol: protocol.name, route: place.route, options: place.options };
-  const found = await storeOf(choice.protocol);
+  const found = await loadStore(choice.protocol, module);
   const { route = '', options = {} } = choice;
   return holding(found.open({ route, options, service: keyOf(name) }));
-}
-
-async function storeOf(protocol: string): Promise<StateStore> {
-  if (protocol === 'memory') return memoryStateStore;
-  const { stateStore } = await loadProtocolModule(protocol);
-  if (isObject(stateStore) && typeof stateStore.open === 'function') return stateStore as never;
-  throw badOption(`'${protocol}' exports no stateStore. These do: ${WITH_STORE.join(', ')}.`);
 }

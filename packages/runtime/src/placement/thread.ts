@@ -1,5 +1,5 @@
 import { bundleScript, isBundled, mainFile } from '../platform/entry-points.ts';
-import { threadFlags } from '../platform/node-flags.ts';
+import { threadFlags } from '../platform/thread-flags.ts';
 import { starterEnd } from './control.ts';
 import { ownOutputs } from './direct-output.ts';
 import { type Closing, type Launch, openRedirects } from './runner.ts';
@@ -10,12 +10,12 @@ export const launchThread: Launch = (job, settings, onReport) => {
   const { exec = {} } = settings;
   // A channel of our own, so that `parentPort` stays the user's.
   const { port1: port, port2: control } = new MessageChannel();
-  const flags = threadFlags();
+  const flags = threadFlags(exec.execArgv);
   const worker = new Worker(isBundled ? bundleScript('thread') : mainFile('thread'), {
     eval: isBundled,
     workerData: { control },
     transferList: [control],
-    execArgv: exec.execArgv ?? flags.execArgv,
+    execArgv: flags.execArgv,
     env: exec.env
       ? (JSON.parse(
           JSON.stringify({ ...(flags.env ?? process.env), ...exec.env }),

@@ -1,4 +1,5 @@
 import { hasCode } from '@ipcm/protocol-base';
+import { afterPoll, pause } from './clock.ts';
 import { tellChildren, unlessStarterHad } from './group-signals.ts';
 import { flushDiagnostics } from './diagnostics.ts';
 import { holding } from './keep-alive.ts';
@@ -16,8 +17,11 @@ export interface Stoppable {
 
 const END_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const OURS = Symbol.for('ipcm.endSignalListener');
+// npm, `node --watch` and `timeout` pass on a signal that their whole group has had already.
+const ECHO_MS = 50;
 const stoppables = new Set<Stoppable>();
 let interruption: NodeJS.Signals | undefined;
+let awaitsEchoes = false;
 let watchesAlways = false;
 
 /** The signal on which the program is ending, if it is. */
@@ -82,10 +86,21 @@ const onEndSignal = Object.assign(
 );
 
 function endOn(signal: NodeJS.Signals): void {
+  if (awaitsEchoes) return;
   if (interruption) return dieBy(signal);
   interruption = signal;
   process.on('uncaughtException', ignoreRefusals);
-  void stopAll().then(() => dieBy(signal));
+  void holding(outlastEchoes())
+    .then(stopAll)
+    .then(() => dieBy(signal));
+}
+
+/** Nothing stops meanwhile, so a signal from someone who sees the stop begin is a true second one. */
+async function outlastEchoes(): Promise<void> {
+  awaitsEchoes = true;
+  await pause(ECHO_MS);
+  await new Promise<void>(afterPoll);
+  awaitsEchoes = false;
 }
 
 // The main program runs on while its services stop, and its next call is refused. That is no reason

@@ -48,6 +48,9 @@ export function declarePristine(pristine: boolean): void {
   isPristine = pristine && !isBundled;
 }
 
+/** Whether this is a process or thread that the runtime has started. */
+export const isChild = (): boolean => inherited !== undefined;
+
 const requiresTypeScript = (): boolean => '.ts' in createRequire(runtimeUrl).extensions;
 
 export function currentLoader(): Loader {
@@ -66,15 +69,29 @@ export function currentLoader(): Loader {
   return { kind: parts?.some((part) => part.includes('amaro')) ? 'node' : 'unknown' };
 }
 
-async function registerTsx(url: string, flags: string): Promise<boolean> {
+/** The URL of tsx's interface for ES modules: of the tsx in the flags, or else of an installed one. */
+function tsxApi(flags: string, ...origins: string[]): string | undefined {
   const loader = /file:\S+\/tsx\/dist\/\S+/.exec(flags)?.[0];
-  const manifest = resolvePackage('tsx/package.json', ...(loader ? [loader] : []), url);
-  if (!manifest) return false;
-  const require = createRequire(manifest);
-  const api = new URL(require(fileOf(manifest)).exports['./esm/api'].import.default, manifest);
-  ((await importUrl(api.href)) as { register(): void }).register();
-  require('tsx/cjs/api').register();
+  const manifest = resolvePackage('tsx/package.json', ...(loader ? [loader] : []), ...origins);
+  if (!manifest) return undefined;
+  const { exports } = createRequire(manifest)(fileOf(manifest));
+  return new URL(exports['./esm/api'].import.default, manifest).href;
+}
+
+async function registerTsx(url: string, flags: string): Promise<boolean> {
+  const api = tsxApi(flags, url);
+  if (!api) return false;
+  ((await importUrl(api)) as { register(): void }).register();
+  createRequire(api)('tsx/cjs/api').register();
   return true;
+}
+
+/** On Node 20, `--import tsx` does not reach a thread. This flag does, in time for other preloads. */
+export function tsxPreload(flags: string): string | undefined {
+  const api = process.versions.node.startsWith('20.') && /\btsx\b/.test(flags) && tsxApi(flags);
+  if (!api) return undefined;
+  const source = `import { register } from ${JSON.stringify(api)}; register();`;
+  return `--import=data:text/javascript,${encodeURIComponent(source)}`;
 }
 
 /** `undefined` for a module that only `import` can load, which is found before any of it has run. */
@@ -127,7 +144,7 @@ export async function importModule(url: string): Promise<Namespace> {
     if (project) process.env.TS_NODE_PROJECT = project;
     requireUrl(hook);
   }
-  if (hook && needsCompiler) return requireUrl(url) ?? importUrl(url);
+  if (hook && (needsCompiler || TYPESCRIPT.test(url))) return requireUrl(url) ?? importUrl(url);
   // On Node 20, `--import tsx` does not reach a thread.
   const wantsTsx = (needsCompiler && kind !== 'node') || (/\btsx\b/.test(flags) && !isMainThread());
   if (wantsTsx && (await (tsx ??= registerTsx(url, flags)))) return importUrl(url);
@@ -135,5 +152,5 @@ export async function importModule(url: string): Promise<Namespace> {
   const canRequire =
     isPristine && REQUIRES_QUIETLY && JAVASCRIPT.test(url) && !PRELOAD_FLAG.test(flags);
   const load = async (): Promise<Namespace> => (canRequire && requireUrl(url)) || importUrl(url);
-  return needsCompiler ? load().catch(withCure) : load();
+  return needsCompiler || TYPESCRIPT.test(url) ? load().catch(withCure) : load();
 }

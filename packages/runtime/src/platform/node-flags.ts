@@ -1,7 +1,6 @@
-import { delimiter, resolve } from 'node:path';
+import { delimiter, isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { isSandboxed } from './sandbox.ts';
-import { firstDirectory, lastDirectory } from './working-directory.ts';
+import { firstDirectory, nearestDirectory } from './working-directory.ts';
 
 // Flags that say what to run, or that claim a port, belong to the parent alone. So does --env-file:
 // a child inherits what was in the file, which may be gone by now.
@@ -9,7 +8,6 @@ const OWN_WITH_VALUE =
   /^(-e|--eval|-p|--print|-pe|--input-type|--env-file(-if-exists)?|--inspect-port|--debug-port|--watch-path|--watch-kill-signal|--run|--test-(reporter|reporter-destination|name-pattern|skip-pattern|concurrency|timeout|shard|isolation|coverage-\w+|global-setup))$/;
 const OWN =
   /^(-i|--interactive|--entry-url|--(eval|print|input-type|run|env-file(-if-exists)?)=.*|--(inspect|debug|watch|test|experimental-test-(coverage|isolation))($|[-=].*))$/s;
-const LOADER = /^(-r|--require|--import|--loader|--experimental-loader|-C|--conditions)(=|$)/;
 const PRELOAD = /^(-r|--require|--import|--loader|--experimental-loader)$/;
 const WITH_PATH =
   /^--((cpu-prof|heap-prof|diagnostic|icu-data|report)-dir(ectory)?|allow-fs-(read|write)|experimental-(config-file|policy)|localstorage-file|openssl-config|redirect-warnings|snapshot-blob|tls-keylog|trace-event-file-pattern)$/;
@@ -17,15 +15,41 @@ const PATH_VARIABLES = [
   ...['NODE_PATH', 'NODE_EXTRA_CA_CERTS', 'NODE_COMPILE_CACHE', 'NODE_REDIRECT_WARNINGS'],
   ...['NODE_ICU_DATA', 'OPENSSL_CONF', 'TSX_TSCONFIG_PATH', 'TS_NODE_PROJECT'],
 ];
+const CONDITION = /^(-C|--conditions)(=|$)/;
+
+const importedPackages = new Map<string, string>();
+
+/** What `import` finds may differ from what `require` does, and only a Node in that folder can say. */
+function importedPackage(name: string): string {
+  const conditions = process.execArgv.filter(
+    (word, index, words) =>
+      CONDITION.test(word) || /^(-C|--conditions)$/.test(words[index - 1] ?? ''),
+  );
+  const script = `process.stdout.write(import.meta.resolve(${JSON.stringify(name)}))`;
+  const url =
+    importedPackages.get(name) ??
+    process
+      .getBuiltinModule('node:child_process')
+      .execFileSync(process.execPath, [...conditions, '--input-type=module', '--eval', script], {
+        cwd: nearestDirectory(firstDirectory),
+        env: { ...process.env, NODE_OPTIONS: '' },
+        stdio: ['ignore', 'pipe', 'ignore'],
+        encoding: 'utf8',
+      });
+  importedPackages.set(name, url);
+  return url;
+}
 
 /** A flag's value as it must be written for a child in another working directory. */
 function anchoredValue(flag: string, value: string): string {
   if (WITH_PATH.test(flag)) return value === '*' ? value : resolve(firstDirectory, value);
   if (!PRELOAD.test(flag) || /^[a-z]{2,}:/.test(value)) return value;
+  const isRequired = /^-(r|-require)$/.test(flag);
   try {
+    if (!isRequired && /^[\w@#]/.test(value) && !isAbsolute(value)) return importedPackage(value);
     const { createRequire } = process.getBuiltinModule('node:module');
     const path = createRequire(`${firstDirectory}/`).resolve(value);
-    return /^-(r|-require)$/.test(flag) ? path : pathToFileURL(path).href;
+    return isRequired ? path : pathToFileURL(path).href;
   } catch {
     // The child's Node will say what is missing.
     return value;
@@ -71,27 +95,4 @@ export function childEnv(cwd: string): NodeJS.ProcessEnv {
     if (env[name]) env[name] = paths!.map((path) => resolve(firstDirectory, path!)).join(delimiter);
   }
   return env;
-}
-
-/**
- * Options for a Worker. A thread inherits every flag by itself, and refuses many if they are spelled
- * out. So they are spelled out only to be rid of `--input-type`, under which it cannot load a file, or
- * to find a preloaded module from another working directory.
- */
-export function threadFlags(): { env?: NodeJS.ProcessEnv; execArgv?: string[] } {
-  const cwd = lastDirectory();
-  const given = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
-  const losesPreload =
-    cwd !== firstDirectory && /(^|\s)-r\b|--(require|import|\S*loader)\b/.test(given);
-  // A thread would inherit the real environment, and not the copy that a test has changed.
-  if (!losesPreload && !given.includes('--input-type'))
-    return isSandboxed ? { env: childEnv(cwd) } : {};
-  const flags = childExecArgv(cwd);
-  const execArgv = flags.filter(
-    (flag, index) =>
-      LOADER.test(flag) ||
-      /^--(no-)?(experimental-|warnings|enable-source-maps)/.test(flag) ||
-      (!flag.startsWith('-') && LOADER.test(flags[index - 1] ?? '')),
-  );
-  return { env: childEnv(cwd), execArgv };
 }

@@ -1,4 +1,7 @@
+import { existsSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
 import { LEAVING_PATIENCE_MS } from '../bus/connection.ts';
+import type { Endpoint } from '../bus/endpoint.ts';
 import { privateAddressOf } from '../bus/names/addresses.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { Encoded } from '../codec/codec.ts';
@@ -222,13 +225,23 @@ export class Replica implements Supervised {
       if (isUp && diagnostics.exit.hasSubscribers) diagnostics.exit.publish({ ...about, exit });
       if (isUp) parent?.childEnded(instance.pid, exit);
     };
-    // Any use of a local store puts it back if a cleaner has removed it, as the child could not.
-    if (endpoint.bus.capabilities.scope === 'host') endpoint.roster.find(name).catch(() => {});
+    const repaired = repairOfStore(endpoint, name);
     return new Instance(launch, job, config.instance, {
       joined: (peer) => replicaSet.introduce(peer),
       unsent: (frame) => endpoint.receiver.salvage(frame, endpoint.roster),
       follow,
-      after,
+      after: repaired?.then(() => after) ?? after,
     });
   }
+}
+
+/**
+ * Any use of a local store has it put back if a cleaner has removed it, as a new child could not.
+ * Gives a promise only if it is wholly gone, and the child must wait for that.
+ */
+function repairOfStore({ bus, roster }: Endpoint, name: string): Promise<unknown> | undefined {
+  if (bus.capabilities.scope !== 'host') return undefined;
+  const isGone = isAbsolute(bus.place.route) && !existsSync(bus.place.route);
+  const used = roster.find(name).catch(() => {});
+  return isGone ? used : undefined;
 }

@@ -15,9 +15,9 @@ import { diagnostics, type Headers, headersOf } from '../platform/diagnostics.ts
 import { uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { createRequire, fileOf, moduleUrlOf } from '../platform/modules.ts';
-import { threadFlags } from '../platform/node-flags.ts';
 import { checkOptions, is, rule } from '../platform/options.ts';
 import { log, printable, summaryOf } from '../platform/report.ts';
+import { keepFlagsCurrent, threadFlags } from '../platform/thread-flags.ts';
 import type { Parent, Pool, PoolOptions } from '../service/starter-types.ts';
 import { flushThreads } from './pool-flush.ts';
 
@@ -97,6 +97,7 @@ class ThreadPool {
         filename: mainFile('pool'),
         name: 'run',
       });
+      keepFlagsCurrent(threads.options as object, options as object);
       return threads.on('error', (error) =>
         log(`A thread of the pool for ${fileOf(module)} has died between tasks:`, error),
       );

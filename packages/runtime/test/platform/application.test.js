@@ -75,6 +75,18 @@ inEach(PLACEMENTS, 'a program with services', (stage, runIn) => {
     });
   }
 
+  it('takes a signal that comes twice, as from npm and from the terminal, for one', async () => {
+    const program = runProgram(
+      stage,
+      `
+      ${starting()};
+      process.emit('SIGINT', 'SIGINT');
+      setImmediate(() => process.emit('SIGINT', 'SIGINT'));`,
+    );
+    expect(await program.ended).to.include({ signal: 'SIGINT' });
+    await stage.line('cleanup stopped');
+  });
+
   it('kills on a second signal', async () => {
     const program = runProgram(
       stage,
