@@ -4,6 +4,12 @@ const LONG_STRING = 256;
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const ZERO = 0x30;
+export const COMMA = 0x2c;
+export const COLON = 0x3a;
+export const OPEN_ARRAY = 0x5b;
+export const CLOSE_ARRAY = 0x5d;
+export const OPEN_OBJECT = 0x7b;
+export const CLOSE_OBJECT = 0x7d;
 
 /**
  * Builds JSON text as bytes, which makes one string for a message where joining would make dozens.
@@ -17,6 +23,12 @@ export class AsciiText {
 
   get length(): number {
     return this.#text.length + this.#end;
+  }
+
+  /** Starts again from this text. */
+  reset(text: string): void {
+    this.#text = text;
+    this.#end = 0;
   }
 
   /** Gives the text, and starts again. */
@@ -52,21 +64,21 @@ export class AsciiText {
 
   string(value: string): void {
     const { length } = value;
-    if (length > LONG_STRING) return this.#stringify(value);
+    if (length > LONG_STRING) return this.json(value);
     const bytes = this.#bytes;
     let at = this.#reserve(length + 2);
     bytes[at++] = QUOTE;
     for (let index = 0; index < length; index++) {
       const code = value.charCodeAt(index);
       if (code < 0x20 || code > 0x7e || code === QUOTE || code === BACKSLASH)
-        return this.#stringify(value);
+        return this.json(value);
       bytes[at++] = code;
     }
     bytes[at++] = QUOTE;
     this.#end = at;
   }
 
-  #stringify(value: string): void {
+  json(value: unknown): void {
     this.#text = this.take() + JSON.stringify(value);
   }
 

@@ -1,4 +1,12 @@
-import { AsciiText } from './ascii-text.ts';
+import {
+  AsciiText,
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+} from './ascii-text.ts';
 import { maxDepthAt } from './limits.ts';
 
 const { isProxy } = process.getBuiltinModule('node:util').types;
@@ -6,13 +14,6 @@ const { hasOwnProperty } = Object.prototype;
 
 // Up to here, searching a list is cheaper than making a Set and hashing each object.
 const SHORT_LIST = 24;
-const codeOf = (mark: string): number => mark.charCodeAt(0);
-const COMMA = codeOf(',');
-const COLON = codeOf(':');
-const OPEN_ARRAY = codeOf('[');
-const CLOSE_ARRAY = codeOf(']');
-const OPEN_OBJECT = codeOf('{');
-const CLOSE_OBJECT = codeOf('}');
 
 export function isPlainNumber(value: number): boolean {
   return value === 0 ? 1 / value > 0 : Number.isFinite(value);

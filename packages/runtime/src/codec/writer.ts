@@ -1,4 +1,5 @@
 import { IpcmError } from '@ipcm/protocol-base';
+import { AsciiText, CLOSE_ARRAY, COMMA, OPEN_ARRAY } from './ascii-text.ts';
 import { type Registration, registry } from './classes.ts';
 import { type Kind, Unserializable } from './kind.ts';
 import { builtInKind, ENCODED_TAG, fieldsKind, isError, unknownClass } from './kinds.ts';
@@ -10,6 +11,9 @@ import { scalarToText } from './scalars.ts';
 const { isProxy } = process.getBuiltinModule('node:util').types;
 
 export const UNDEFINED_TEXT = '[]';
+
+// A writer borrows this. One that a getter or an `encode` starts meanwhile makes its own.
+let spare: AsciiText | undefined;
 
 /** An object that is being written, and the item or field that it has got to. */
 interface Visit {
@@ -24,8 +28,9 @@ interface Visit {
 export class Writer {
   text = '';
   readonly blobs: Uint8Array[] = [];
-  /** Never more than the true size, so that a hopeless value is given up early. */
-  protected bytes = 0;
+  protected readonly out = spare ?? new AsciiText();
+  /** What the length of the text leaves out. The sum is never more than the true size. */
+  protected moreBytes = 0;
   protected readonly ids = new Map<object, number>();
   protected readonly visits: Visit[] = [];
   readonly #root: string;
@@ -34,6 +39,7 @@ export class Writer {
   #encodedDepth = 0;
 
   constructor(root: string, maxBytes: number, exporter?: Exporter) {
+    spare = undefined;
     this.#exporter = exporter;
     this.#root = root;
     this.#maxBytes = maxBytes;
@@ -49,27 +55,47 @@ export class Writer {
       if (!(error instanceof Unserializable)) throw couldNotEncode(path, error);
       const message = `${path} ${error.message}, which cannot be sent. ${error.advice}`;
       throw new IpcmError('ERR_IPCM_UNSERIALIZABLE', message);
+    } finally {
+      this.text = this.out.take();
+      spare = this.out;
     }
   }
 
   protected member(holder: object, key: string | number): void {
-    const value: unknown = holder[key as never];
+    this.#value(holder[key as never]);
+    this.checkSize();
+  }
+
+  /** Gives up a hopeless value early. */
+  protected checkSize(): void {
+    if (this.out.length + this.moreBytes > this.#maxBytes)
+      throw tooLarge(this.#root, this.#maxBytes);
+  }
+
+  protected string(text: string): void {
+    this.out.string(text);
+  }
+
+  protected json(value: unknown): void {
+    this.out.json(value);
+  }
+
+  #value(value: unknown): void {
+    const { out } = this;
     switch (typeof value) {
       case 'string':
         if (value.length > this.#maxBytes) throw tooLarge(this.#root, this.#maxBytes);
-        return this.append(JSON.stringify(value));
+        return this.string(value);
       case 'number':
-        return this.append(
-          isPlainNumber(value) ? `${value}` : `["number","${scalarToText(value)}"]`,
-        );
+        return isPlainNumber(value) ? out.number(value) : this.#scalar('number', value);
       case 'bigint':
-        return this.append(`["bigint","${scalarToText(value)}"]`);
+        return this.#scalar('bigint', value);
       case 'boolean':
-        return this.append(`${value}`);
+        return out.word(`${value}`);
       case 'undefined':
-        return this.append(UNDEFINED_TEXT);
+        return out.word(UNDEFINED_TEXT);
       case 'object':
-        return value === null ? this.append('null') : this.#object(value);
+        return value === null ? out.word('null') : this.#object(value);
       case 'function':
         if (referenceTypeOf(value)) return this.#object(value);
         throw new Unserializable(
@@ -81,10 +107,16 @@ export class Writer {
     }
   }
 
-  protected append(text: string, bytes = text.length): void {
-    this.bytes += bytes;
-    if (this.bytes > this.#maxBytes) throw tooLarge(this.#root, this.#maxBytes);
-    this.text += text;
+  #scalar(tag: string, value: bigint | number): void {
+    this.#open(tag);
+    this.string(scalarToText(value));
+    this.out.mark(CLOSE_ARRAY);
+  }
+
+  #open(tag: string): void {
+    this.out.mark(OPEN_ARRAY);
+    this.string(tag);
+    this.out.mark(COMMA);
   }
 
   protected registrationOf(value: object): Registration | undefined {
@@ -117,7 +149,7 @@ export class Writer {
     if (!reference) this.checkSymbolKeys(value);
     const { head = 0, items = [], keys = Object.keys(value), blob } = kind.split(value);
     if (blob) {
-      this.bytes += blob.length;
+      this.moreBytes += blob.length;
       this.blobs.push(blob);
     }
 
@@ -125,17 +157,24 @@ export class Writer {
     const visit: Visit = { value, kind, items, at: undefined };
     const count = items.length;
     this.visits.push(visit);
-    const tag = registration ? JSON.stringify(kind.tag) : `"${kind.tag}"`;
-    this.append(`[${tag},${head === 0 ? 0 : JSON.stringify(head)},${count}`);
+    const { out } = this;
+    this.#open(kind.tag);
+    if (head === 0) out.number(0);
+    else if (typeof head === 'string') this.string(head);
+    else this.json(head);
+    out.mark(COMMA);
+    out.number(count);
     for (let index = 0; index < count; index++) {
-      this.append(',');
+      out.mark(COMMA);
       this.member(items, (visit.at = index));
     }
     for (const key of keys) {
-      this.append(`,${JSON.stringify(key)},`);
+      out.mark(COMMA);
+      this.string(key);
+      out.mark(COMMA);
       this.member(value, (visit.at = key));
     }
-    this.append(']');
+    out.mark(CLOSE_ARRAY);
     this.visits.pop();
   }
 
@@ -156,12 +195,13 @@ export class Writer {
     const outerDepth = this.#encodedDepth;
     this.#encodedDepth = this.visits.push({ value, kind: undefined, items, at: 0 });
     try {
-      this.append(`["${ENCODED_TAG}",${JSON.stringify(options.name)}`);
+      this.#open(ENCODED_TAG);
+      this.string(options.name);
       for (const index of items.keys()) {
-        this.append(',');
+        this.out.mark(COMMA);
         this.member(items, index);
       }
-      this.append(']');
+      this.out.mark(CLOSE_ARRAY);
     } finally {
       this.#encodedDepth = outerDepth;
     }
@@ -177,7 +217,7 @@ export class Writer {
         'Leave the link out, or register the class with fields: true.',
       );
     }
-    this.append(`["ref",${id}]`);
+    this.out.word(`["ref",${id}]`);
   }
 }
 
