@@ -1,6 +1,5 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Piscina } from 'piscina';
-import { unwatchSignal, watchSignal } from '../calls/abort-signals.ts';
 import { addCallerFrames } from '../calls/caller-stack.ts';
 import { settingRules } from '../calls/handle.ts';
 import { methodProxy } from '../calls/proxy.ts';
@@ -8,7 +7,6 @@ import type { CallSettings } from '../calls/types.ts';
 import type { Encoded, Rich } from '../codec/codec.ts';
 import { type Outputs, ownOutputs } from '../placement/direct-output.ts';
 import { freeze, thaw, thawThrown } from '../placement/orders.ts';
-import { afterPoll, clock, limitOf } from '../platform/clock.ts';
 import { isBundled, mainFile, runtimeUrl } from '../platform/entry-points.ts';
 import { currentLoader, type Loader } from '../platform/loaders.ts';
 import { diagnostics, type Headers, headersOf } from '../platform/diagnostics.ts';
@@ -20,6 +18,7 @@ import { log, printable, summaryOf } from '../platform/report.ts';
 import { keepFlagsCurrent, threadFlags } from '../platform/thread-flags.ts';
 import type { Parent, Pool, PoolOptions } from '../service/starter-types.ts';
 import { flushThreads } from './pool-flush.ts';
+import { cancellationOf } from './task-cancellation.ts';
 
 export interface Task {
   readonly module: string;
@@ -78,6 +77,7 @@ class ThreadPool {
   readonly #sharesThreads: boolean;
   readonly #id = `ipcm:pool:${uniqueId()}`;
   readonly #flushing = new Set<number>();
+  #started: Piscina | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(parent: Parent, module: string, options: PoolOptions) {
@@ -103,7 +103,10 @@ class ThreadPool {
       );
     });
     // Each task gives the error, if the pool could not be made.
-    this.#threads.catch(() => {});
+    this.#threads.then(
+      (threads) => (this.#started = threads),
+      () => {},
+    );
     this.#leave = parent.dependants.add({ end: () => this.close() });
   }
 
@@ -167,32 +170,19 @@ class ThreadPool {
     const subject = `The task ${printable(name)}`;
     const pool = diagnostics.flush.hasSubscribers ? this.#id : undefined;
     const task: Task = { module: this.#module, name, args: freeze(args, 'args'), headers, pool };
-    const signals = [signal, this.#requestSignal()].filter((each) => each !== undefined);
-    for (const each of signals) each.throwIfAborted();
-    const controller = new AbortController();
-    const late = (): void =>
-      controller.abort(
-        new IpcmError('ERR_IPCM_TIMEOUT', `${subject} did not finish within ${timeout} ms.`),
-      );
-    // If this thread was blocked, the result may be waiting to be read.
-    const timer =
-      limitOf(timeout) === Infinity ? undefined : clock.after(timeout, () => afterPoll(late));
-    for (const each of signals) watchSignal(each, controller);
+    const cancellation = cancellationOf(subject, timeout, [signal, this.#requestSignal()]);
     let outcome: Outcome;
     try {
-      const threads = await this.#threads;
-      controller.signal.throwIfAborted();
+      const threads = this.#started ?? (await this.#threads);
+      cancellation?.signal.throwIfAborted();
       if (this.#closing) throw new Error('the pool is closed');
-      const running = threads.run(task, {
-        signal:
-          this.#sharesThreads || (signals.length === 0 && !timer) ? undefined : controller.signal,
-      });
-      outcome = await Promise.race([
-        running,
-        new Promise<never>((_, reject) => controller.signal.addEventListener('abort', reject)),
-      ]);
+      outcome = await (cancellation
+        ? cancellation.race(
+            threads.run(task, this.#sharesThreads ? {} : { signal: cancellation.signal }),
+          )
+        : threads.run(task));
     } catch (cause) {
-      controller.signal.throwIfAborted();
+      cancellation?.signal.throwIfAborted();
       if (this.#closing)
         throw new IpcmError('ERR_IPCM_STOPPING', `${subject} failed: the pool is closed.`);
       const code = /queue is at limit|No task queue/.test(summaryOf(cause))
@@ -202,8 +192,7 @@ class ThreadPool {
           : 'ERR_IPCM_PEER_GONE';
       throw new IpcmError(code, `${subject} failed: ${summaryOf(cause)}`, { cause });
     } finally {
-      clock.cancel(timer);
-      for (const each of signals) unwatchSignal(each, controller);
+      cancellation?.end();
     }
     if (outcome.flushes !== undefined) this.#flushing.add(outcome.flushes);
     if ('result' in outcome) return thaw(outcome.result);
