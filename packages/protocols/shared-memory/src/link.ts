@@ -1,7 +1,7 @@
 import { DirectoryLink, type Inbox, noSuchPeer, type PeerDirectory } from '@ipcm/protocol-base';
 import { handOver, type Offer, type Reception } from './handover.ts';
 import { Poller } from './poller.ts';
-import { Ring, RING_BYTES } from './ring.ts';
+import { Ring } from './ring.ts';
 
 /** A terminated thread cannot close its rings, so the other end does when its socket closes. */
 export class RingLink extends DirectoryLink {
@@ -28,7 +28,9 @@ export class RingLink extends DirectoryLink {
 
   send(address: string, frame: Uint8Array): Promise<void> | void {
     const ring = this.#outgoing.get(address);
-    if (!ring || ring.closed) return this.#openAndSend(address, frame);
+    // Each turn of a ring costs a wait, so a large frame gets a larger ring.
+    if (!ring || ring.closed || ring.isTooSmallFor(frame.length))
+      return this.#openAndSend(address, frame);
     this.#poller.expectTraffic();
     if (!ring.begin(frame.length))
       return roomIn(ring, address).then(() => this.send(address, frame));
@@ -63,8 +65,9 @@ export class RingLink extends DirectoryLink {
   async #openAndSend(address: string, frame: Uint8Array): Promise<void> {
     const reader = await this.directory.reach(address);
     if (!reader) throw noSuchPeer(address);
-    const ring = new Ring();
+    const ring = Ring.sizedFor(frame.length);
     handOver({ from: this.#address, memory: ring.memory }, address, reader.box);
+    this.#outgoing.get(address)?.close();
     this.#outgoing.set(address, ring);
     reader.socket.once('close', () => {
       ring.close();
@@ -87,7 +90,7 @@ async function roomIn(ring: Ring, address: string): Promise<void> {
   for (;;) {
     ring.roomBell.arm();
     if (ring.closed) throw noSuchPeer(address);
-    if (ring.room >= RING_BYTES / 2) return ring.roomBell.disarm();
+    if (ring.room >= ring.size / 2) return ring.roomBell.disarm();
     await ring.roomBell.wait();
   }
 }

@@ -1,7 +1,7 @@
 import { Bell } from './bell.ts';
 
 export const RING_BYTES = 256 * 1024;
-const MASK = RING_BYTES - 1;
+export const MAX_RING_BYTES = 4 * 1024 * 1024;
 const PREFIX_BYTES = 4;
 
 // Indices of the control words. Each has its own cache line, so that a write to one does not take
@@ -22,6 +22,8 @@ const CONTROL_BYTES = CONTROL_WORDS * Int32Array.BYTES_PER_ELEMENT;
  */
 export class Ring {
   readonly memory: SharedArrayBuffer;
+  /** A power of two. */
+  readonly size: number;
   /** Wakes the reader. */
   readonly dataBell: Bell;
   /** Wakes the writer. */
@@ -38,8 +40,21 @@ export class Ring {
     this.memory = memory;
     this.#control = new Int32Array(memory, 0, CONTROL_WORDS);
     this.#bytes = Buffer.from(memory, CONTROL_BYTES);
+    this.size = this.#bytes.length;
     this.dataBell = new Bell(this.#control, DATA_BELL);
     this.roomBell = new Bell(this.#control, ROOM_BELL);
+  }
+
+  /** A ring that holds such a frame whole, or else the largest. */
+  static sizedFor(length: number): Ring {
+    let size = RING_BYTES;
+    while (size < PREFIX_BYTES + length && size < MAX_RING_BYTES) size *= 2;
+    return new Ring(new SharedArrayBuffer(CONTROL_BYTES + size));
+  }
+
+  /** Whether `sizedFor` would give a larger one. */
+  isTooSmallFor(length: number): boolean {
+    return this.size < PREFIX_BYTES + length && this.size < MAX_RING_BYTES;
   }
 
   get closed(): boolean {
@@ -48,7 +63,7 @@ export class Ring {
 
   /** For the writer. */
   get room(): number {
-    return RING_BYTES - ((this.#position - Atomics.load(this.#control, READ)) | 0);
+    return this.size - ((this.#position - Atomics.load(this.#control, READ)) | 0);
   }
 
   /** For the reader. */
@@ -67,7 +82,7 @@ export class Ring {
   write(bytes: Uint8Array): number {
     const length = Math.min(bytes.length, this.room);
     const start = this.#advance(length);
-    const untilEnd = Math.min(length, RING_BYTES - start);
+    const untilEnd = Math.min(length, this.size - start);
     copy(bytes, this.#bytes, start, untilEnd);
     if (untilEnd < length) copy(bytes.subarray(untilEnd), this.#bytes, 0, length - untilEnd);
     Atomics.store(this.#control, WRITTEN, this.#position);
@@ -103,7 +118,7 @@ export class Ring {
 
   #readInto(frame: Buffer, length: number): void {
     const start = this.#advance(length);
-    const untilEnd = Math.min(length, RING_BYTES - start);
+    const untilEnd = Math.min(length, this.size - start);
     copy(this.#bytes.subarray(start), frame, this.#filled, untilEnd);
     if (untilEnd < length) copy(this.#bytes, frame, this.#filled + untilEnd, length - untilEnd);
     this.#filled += length;
@@ -113,7 +128,7 @@ export class Ring {
 
   /** Moves this end on, and gives the index at which it was. */
   #advance(length: number): number {
-    const index = this.#position & MASK;
+    const index = this.#position & (this.size - 1);
     this.#position = (this.#position + length) | 0;
     return index;
   }

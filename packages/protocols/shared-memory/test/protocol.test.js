@@ -6,7 +6,7 @@ import { Worker } from 'node:worker_threads';
 import sharedMemory from '@ipcm/protocol-shared-memory';
 import { expect } from 'chai';
 import { busForEachTest, rejectionOf } from '../../base/test/links.js';
-import { RING_BYTES } from '../dist/ring.js';
+import { MAX_RING_BYTES, RING_BYTES } from '../dist/ring.js';
 
 const fixture = (name) => new URL(`fixtures/${name}.js`, import.meta.url);
 
@@ -19,9 +19,10 @@ describe('shared-memory', () => {
     return thread;
   }
 
-  it('carries frames of every size around that of the ring, across its end', async () => {
+  it('carries frames of every size around that of the ring, across its end and as it grows', async () => {
     const [reader, writer] = [await bus.open('reader'), await bus.open('writer')];
-    const sizes = [-6, -5, -4, -3, 0, 1, 2 * RING_BYTES].flatMap((n) => [RING_BYTES + n, 0, 3]);
+    const around = (ring) => [-6, -5, -4, -3, 0, 1, 2 * ring].flatMap((n) => [ring + n, 0, 3]);
+    const sizes = [RING_BYTES, MAX_RING_BYTES].flatMap(around);
     const frames = sizes.map((size) => randomBytes(size));
     for (const frame of frames) await writer.link.send('reader', frame);
     await reader.until(() => reader.frames.length === frames.length);
@@ -44,7 +45,7 @@ describe('shared-memory', () => {
     const { link } = await bus.open('reader');
     const thread = await stuckWriter();
     await link.send('writer', Buffer.from('opens the ring'));
-    const failure = rejectionOf(() => link.send('writer', Buffer.alloc(2 * RING_BYTES)));
+    const failure = rejectionOf(() => link.send('writer', Buffer.alloc(2 * MAX_RING_BYTES)));
     await thread.terminate();
     expect((await failure).code).to.equal('ERR_IPCM_NO_SUCH_PEER');
   });
