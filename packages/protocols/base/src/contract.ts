@@ -78,6 +78,8 @@ export interface Mail {
   readonly frame: Uint8Array;
   /** Whatever `ack` needs to find it again. */
   readonly receipt: unknown;
+  /** Promises a `wake` for every frame after this one, which spares a `take` that finds nothing. */
+  readonly isLast?: boolean;
 }
 
 /** How a link speaks to the runtime. Its methods never throw, and may be called during `connect`. */

@@ -1,6 +1,8 @@
 // A script blocks the server, which also cuts off a subscriber whose replies pile up past 8 MB.
 export const NAMES_IN_PAGE = 200;
 const PAGE_BYTES = 1024 * 1024;
+// A wake-up carries a small frame along, until so many are stored that the reader must be busy.
+const PUSHED = { bytes: 2048, count: 256 };
 
 // Each script gets one key, the prefix of the bus, and names the rest from it:
 //
@@ -78,9 +80,10 @@ local state, beacon, expires = unpack(redis.call('HMGET', peer, 'state', 'beacon
 if not state or (state == 'suspended' and expires ~= '' and tonumber(expires) <= now()) then
   return 0
 end
-local id = string.format('0-%.0f', redis.call('HINCRBY', peer, 'last', 1))
-redis.call('XADD', bus .. 'mail:' .. ARGV[1], id, 'frame', ARGV[2])
-redis.call('PUBLISH', 'ipcm:' .. beacon, '')
+local mail, id = bus .. 'mail:' .. ARGV[1], string.format('%.0f', redis.call('HINCRBY', peer, 'last', 1))
+redis.call('XADD', mail, '0-' .. id, 'frame', ARGV[2])
+local isPushed = #ARGV[2] <= ${PUSHED.bytes} and redis.call('XLEN', mail) <= ${PUSHED.count}
+redis.call('PUBLISH', 'ipcm:' .. beacon, isPushed and id .. ' ' .. ARGV[2] or '')
 return 1`,
 
   // address, holder, first id, count

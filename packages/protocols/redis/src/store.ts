@@ -9,6 +9,7 @@ import type {
   Tenancy,
 } from '@ipcm/protocol-base/network';
 import type { Redis } from 'ioredis';
+import { PushedFrames } from './pushed-frames.ts';
 import { NAMES_IN_PAGE, type ScriptName, scripts } from './scripts.ts';
 
 type Argument = string | number | Buffer;
@@ -49,10 +50,13 @@ export class RedisStore implements Store {
   readonly #signals: Signals;
   readonly #prefix: string;
   readonly #changes: string;
+  readonly #pushed = new PushedFrames();
   #notePages: Promise<unknown> = Promise.resolve();
 
   readonly mailboxes: Mailboxes = {
     read: async ({ address, holder }, afterId, limit) => {
+      const pushed = this.#pushed.take(afterId, limit);
+      if (pushed) return pushed;
       const first = ID_PREFIX + (afterId + 1);
       const reply = await this.#run<StreamReply>('readMailBuffer', address, holder, first, limit);
       return reply.map(([id, [, frame]]) => ({
@@ -106,9 +110,10 @@ export class RedisStore implements Store {
 
   /** The beacon is a channel, which also carries the wake-ups. */
   async light(beacon: string): Promise<void> {
-    this.#redis.on('message', (channel: string, address: string) => {
-      if (channel === this.#changes) this.#signals.changed(address);
-      else this.#signals.wake();
+    this.#redis.on('messageBuffer', (channel: Buffer, message: Buffer) => {
+      if (channel.toString() === this.#changes) return this.#signals.changed(message.toString());
+      this.#pushed.add(message);
+      this.#signals.wake();
     });
     await this.#redis.subscribe(`ipcm:${beacon}`, this.#changes);
   }

@@ -51,6 +51,7 @@ export class Connection {
   #reader: Reader | undefined;
   #mayHaveMail = true;
   #taking = false;
+  #catchUps = 0;
   #takeSize = FIRST_TAKE;
   #opening: Promise<Link> | undefined;
   #closing: Promise<void> | undefined;
@@ -126,7 +127,8 @@ export class Connection {
   async catchUp(): Promise<void> {
     if (!this.backlog) return this.link.catchUp?.();
     this.#mayHaveMail = true;
-    await this.#pull();
+    this.#catchUps++;
+    await this.#pull().finally(() => this.#catchUps--);
   }
 
   /** Delivers nothing more. What is stored stays stored. */
@@ -180,7 +182,8 @@ export class Connection {
         const mail = await this.link.take!(this.#takeSize).finally(() => (this.#taking = false));
         empty = mail.length === 0;
         if (!empty) this.#takeSize = nextTake(mail);
-        this.#mayHaveMail ||= !empty;
+        // The wake-up for a later frame may still be on its way, and catching up cannot wait for it.
+        this.#mayHaveMail ||= !empty && !(mail.at(-1)!.isLast && this.#catchUps === 0);
         for (const item of mail) this.#waiting.push(item);
       }
       while (this.#waiting.size > 0 && this.#reader?.hasRoom) {

@@ -15,7 +15,7 @@ export class Cursor {
     this.#afterId = frames.at(-1)?.id ?? this.#afterId;
     const fresh = frames.filter(({ id }) => !this.#given.has(id));
     for (const stored of fresh) this.#given.set(stored.id, stored);
-    return fresh.map((stored) => ({ frame: stored.frame, receipt: stored }));
+    return fresh.map((stored) => ({ frame: stored.frame, receipt: stored, isLast: stored.isLast }));
   }
 
   /** The ids of those receipts whose frames are still in the store. */

@@ -29,6 +29,8 @@ export type Selection = { readonly prefix: string } | { readonly addresses: read
 export interface StoredFrame {
   readonly id: number;
   readonly frame: Uint8Array;
+  /** As in `Mail`. */
+  readonly isLast?: boolean;
 }
 
 /** The mailboxes of a store. For anyone but the address's holder, nothing is read or removed. */

@@ -12,6 +12,8 @@ const LAZY_SAVE_MS = 25;
 export interface OpenBatch {
   readonly id: string;
   readonly receipts: unknown[];
+  /** Whether the next holder would run any of it again. If not, its removal is in no hurry. */
+  readonly outlives: boolean;
   readonly finished: boolean[];
   /** How many of its first entries are finished. */
   done: number;
@@ -34,12 +36,12 @@ export class Backlog {
     this.bookmark = readBookmark(link.bookmark);
   }
 
-  open(id: string, receipts: unknown[], size: number): OpenBatch {
+  open(id: string, receipts: unknown[], size: number, outlives: boolean): OpenBatch {
     const { done, alsoDone } = this.bookmark;
     const finished = new Array<boolean>(size).fill(false).fill(true, 0, done[id] ?? 0);
     const ranges = alsoDone[id] ?? [];
     for (let at = 0; at < ranges.length; at += 2) finished.fill(true, ranges[at], ranges[at + 1]);
-    const batch = { id, receipts, finished, done: 0 };
+    const batch = { id, receipts, outlives, finished, done: 0 };
     this.#open.add(batch);
     this.#advance(batch);
     return batch;
@@ -101,7 +103,7 @@ export class Backlog {
     this.#outOfOrder.delete(batch);
     this.#forget(batch.id);
     this.discard(batch.receipts);
-    real.setImmediate(this.#saveNow);
+    if (batch.outlives) real.setImmediate(this.#saveNow);
   }
 
   #forget(id: string): void {

@@ -104,7 +104,8 @@ export class MailReader implements Reader {
 
   read(batch: Batch, receipts: unknown[]): void {
     const id = batchId(batch.sender.instance, batch.sequence);
-    const open = this.#backlog.open(id, receipts, batch.entries.length);
+    const outlives = batch.entries.some(([kind]) => outlivesReceiver(kind));
+    const open = this.#backlog.open(id, receipts, batch.entries.length, outlives);
     const read: ReadBatch = { batch, open, messages: [], held: 0 };
     for (const isFinished of open.finished) if (!isFinished) read.held++;
     if (read.held === 0) return;
@@ -151,9 +152,7 @@ export class MailReader implements Reader {
   }
 
   async #markAsSuspects(fresh: ReadBatch[]): Promise<void> {
-    const risky = fresh.filter(({ batch }) =>
-      batch.entries.some(([kind]) => outlivesReceiver(kind)),
-    );
+    const risky = fresh.filter(({ open }) => open.outlives);
     if (risky.length === 0) return;
     const { bookmark } = this.#backlog;
     bookmark.suspects = [...new Set([...bookmark.suspects, ...risky.map(({ open }) => open.id)])];
