@@ -1,7 +1,7 @@
 import { type Inspection, inspectPeers } from '../bus/control/inspection.ts';
 import { buildMessage, deliveryOf, type Message } from '../bus/api/message.ts';
 import { nameRule } from '../bus/names/addresses.ts';
-import { type MailOrigin, type Meta, originField } from '../bus/wire/entries.ts';
+import { type MailOrigin, MAX_STREAM_WINDOW, type Meta, originField } from '../bus/wire/entries.ts';
 import { handleBrand } from '../codec/references.ts';
 import { limitOf } from '../platform/clock.ts';
 import { Listenable } from '../platform/emitter.ts';
@@ -55,6 +55,10 @@ export const settingRules = {
   ),
   meta: metaRule,
   idempotencyKey: nameRule,
+  window: rule(
+    `a whole number from 1 to ${MAX_STREAM_WINDOW}`,
+    (value) => is.count(1).accepts(value) && (value as number) <= MAX_STREAM_WINDOW,
+  ),
 };
 
 /** What only the runtime sets on a handle. */
@@ -112,12 +116,12 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
     this.#state = state;
     this.#life = life;
     this.#settings = settings;
-    const { idempotencyKey } = settings;
+    const { idempotencyKey, window } = settings;
     const key = settings.key?.toString();
     const origin =
-      (key ?? idempotencyKey ?? settings.origin) === undefined
+      (key ?? idempotencyKey ?? window ?? settings.origin) === undefined
         ? undefined
-        : { ...settings.origin, key, idempotencyKey };
+        : { window, ...settings.origin, key, idempotencyKey };
     this.#target = {
       requests,
       route,

@@ -12,7 +12,9 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
   readonly #readers = new Queue<{ resolve(step: Step | Promise<never>): void }>();
   #phase: 'new' | 'waiting' | 'idle' | 'ended' = 'new';
   #ending: { value: unknown } | { error: unknown } = { value: undefined };
+  /** The items that have been read since the last pull, and how many make a pull. */
   #read = 0;
+  #pullEvery = 0;
 
   constructor(target: Target, method: Method, args: unknown[]) {
     const call = new Call(
@@ -35,6 +37,7 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
   }
 
   next(): Promise<Step> {
+    if (this.#items.size > 0) return Promise.resolve(this.#take());
     return new Promise((resolve) => {
       this.#readers.push({ resolve });
       if (this.#phase !== 'new') return this.#serve();
@@ -65,10 +68,8 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
   }
 
   #serve(): void {
-    while (this.#readers.size > 0 && this.#items.size > 0) {
-      this.#readers.shift()!.resolve({ done: false, value: this.#items.shift() });
-      if (++this.#read % (STREAM_WINDOW / 2) === 0) this.#pull();
-    }
+    while (this.#readers.size > 0 && this.#items.size > 0)
+      this.#readers.shift()!.resolve(this.#take());
     if (this.#phase === 'ended') {
       for (const reader of this.#readers.drain()) {
         const ending = this.#ending;
@@ -91,13 +92,17 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
     this.#call.startWaiting();
   }
 
-  #pull(): void {
+  #take(): Step {
     const { session, id, settled, target } = this.#call;
-    if (!settled)
-      target.requests.endpoint.outboxes.notify(session!.peer, {
-        type: 'pull',
-        id,
-        count: STREAM_WINDOW / 2,
-      });
+    // The first release knows only the default window.
+    this.#pullEvery ||= Math.ceil(
+      ((!session!.lacks('window') && target.origin?.window) || STREAM_WINDOW) / 2,
+    );
+    if (++this.#read === this.#pullEvery && !settled) {
+      const { outboxes } = target.requests.endpoint;
+      outboxes.notify(session!.peer, { type: 'pull', id, count: this.#read });
+      this.#read = 0;
+    }
+    return { done: false, value: this.#items.shift() };
   }
 }

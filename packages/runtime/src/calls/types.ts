@@ -110,6 +110,8 @@ export interface CallSettings {
   key?: string | number;
   /** For an entity: a repeat with the same one gives the first result, and runs nothing. */
   idempotencyKey?: string;
+  /** For a stream: how many items the generator may be ahead of the reader. 16 by default. */
+  window?: number;
   /** For `ctx.request.meta`, there and in all that the handler calls. At most 8 KiB as JSON. */
   meta?: Readonly<Record<string, string | undefined>>;
 }

@@ -119,8 +119,8 @@ export class CastTask implements Task {
 
 /** For a message that has come to a host which no longer has its key. */
 export function ownerOf(context: ServiceContext, request: IncomingRequest): Peer {
-  const { key, idempotencyKey } = request.origin!;
-  const origin = { from: request.from, id: mailIdOf(request) };
+  const { key, idempotencyKey, window } = request.origin!;
+  const origin = { from: request.from, id: mailIdOf(request), window };
   const signal = request.number ? request.signal : undefined;
   return withHidden(context.peer(context.name), {
     key,

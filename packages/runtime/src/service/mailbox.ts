@@ -36,7 +36,11 @@ export class Mailbox {
   #entered = false;
   /** The count of turns that were added from within a turn, and are not queued yet. */
   #arriving = 0;
+  /** The count of running turns that met a free place, and so never went through the queue. */
+  #direct = 0;
+  #concurrency = 1;
   #spent = 0;
+  #lastFinish = 0;
   /** How long the last turn held the event loop. */
   lastRunMs = 0;
 
@@ -52,12 +56,13 @@ export class Mailbox {
   }
 
   get concurrency(): number {
-    return this.#queue.concurrency;
+    return this.#concurrency;
   }
 
   set concurrency(concurrency: number) {
-    this.#queue.concurrency = concurrency;
+    this.#concurrency = concurrency;
     if (concurrency > 1) this.context.track();
+    this.#regulate();
   }
 
   /** The count of turns that wait. */
@@ -69,6 +74,10 @@ export class Mailbox {
     return this.#queue.size + this.running.length + this.#arriving === 0;
   }
 
+  get hasNobodyWaiting(): boolean {
+    return this.#phase === 'open' && this.#queue.size + this.#arriving === 0;
+  }
+
   get isSaturated(): boolean {
     return this.#phase === 'shut' || this.running.length >= this.concurrency;
   }
@@ -77,17 +86,20 @@ export class Mailbox {
     const queue = this.#queue;
     if (this.#phase === 'halted') return;
     if (this.#entered) {
-      // Added by the turn that is running, which p-queue may not know of.
+      // Added by the turn that is running, which is not counted yet.
       this.#arriving++;
       return queueMicrotask(() => (this.#arriving--, this.add(lane, turn)));
     }
-    if (this.#phase !== 'open' || queue.size > 0 || queue.pending >= this.concurrency) {
-      void queue.add(() => this.#run(turn), { lane, holder: turn } as QueueAddOptions);
-    } else {
-      // A synchronous handler that meets an idle mailbox needs no queue, which saves it 2 µs.
-      const unfinished = this.#run(turn);
-      if (unfinished) void queue.add(() => unfinished);
+    const isFull = queue.pending + this.#direct >= this.#concurrency;
+    if (this.#phase !== 'open' || queue.size > 0 || isFull) {
+      if (queue.size === 0) this.#regulate();
+      return void queue.add(() => this.#run(turn), { lane, holder: turn } as QueueAddOptions);
     }
+    // A turn that meets a free place needs no queue, which saves it 2 µs.
+    const unfinished = this.#run(turn);
+    if (!unfinished) return;
+    this.#direct++;
+    void unfinished.then(this.#afterDirect);
   }
 
   /** Runs a turn while the mailbox is shut or halted, as `on_start` and `on_cleanup` do. */
@@ -98,7 +110,7 @@ export class Mailbox {
   open(): void {
     if (this.#phase !== 'shut') return;
     this.#phase = 'open';
-    this.#queue.start();
+    this.#regulate();
   }
 
   /** Begins no more turns. */
@@ -106,6 +118,19 @@ export class Mailbox {
     this.#phase = 'halted';
     this.#queue.pause();
     this.#queue.clear();
+  }
+
+  readonly #afterDirect = (): void => {
+    this.#direct--;
+    if (this.#queue.size > 0) this.#regulate();
+  };
+
+  /** Leaves the queue the places that direct turns have not taken. */
+  #regulate(): void {
+    const places = this.#concurrency - this.#direct;
+    if (this.#phase !== 'open' || places < 1) return this.#queue.pause();
+    this.#queue.concurrency = places;
+    this.#queue.start();
   }
 
   #run(turn: Turn): Promise<unknown> | void {
@@ -125,10 +150,13 @@ export class Mailbox {
 
   #finish(turn: Turn, startedAt: number): void {
     this.context.finish(turn);
-    this.lastRunMs = real.now() - startedAt;
+    const now = real.now();
+    this.lastRunMs = now - startedAt;
     if (!turn.isMail) return;
     const before = this.#spent;
-    this.#spent += this.lastRunMs + LEAST_TURN_MS;
+    // Time in which several turns ran counts once.
+    this.#spent += now - Math.max(startedAt, this.#lastFinish) + LEAST_TURN_MS;
+    this.#lastFinish = now;
     // If the event loop turns by itself meanwhile, as it does between reads, there is no need to yield.
     if (before < SLICE_MS / 4 && this.#spent >= SLICE_MS / 4)
       real.setImmediate(() => (this.#spent = 0));
@@ -139,7 +167,7 @@ export class Mailbox {
       this.#spent = 0;
       if (this.#phase !== 'yielding') return;
       this.#phase = 'open';
-      this.#queue.start();
+      this.#regulate();
     });
   }
 }

@@ -7,6 +7,8 @@ import { IncomingRequest } from './request.ts';
 
 // A generator that ignores its signal may never wake, and must not be remembered for ever.
 const FORGET_AFTER_MS = 1000;
+// Steps follow each other within one turn for this long, while no other turn waits.
+const BURST_MS = 1;
 
 type Source = Iterator<unknown> | AsyncIterator<unknown>;
 
@@ -32,7 +34,7 @@ export class Producer implements Turn {
   readonly #mailbox: Mailbox;
   readonly #replies: Replies;
   readonly #onEnd: () => void;
-  #credit = STREAM_WINDOW;
+  #credit: number;
   #phase: 'idle' | 'scheduled' | 'stepping' | 'ended' = 'scheduled';
   #closing: Promise<void> | undefined;
 
@@ -45,6 +47,7 @@ export class Producer implements Turn {
   ) {
     this.name = request.name;
     this.request = request;
+    this.#credit = request.origin?.window ?? STREAM_WINDOW;
     this.#source = source;
     this.#mailbox = mailbox;
     this.#replies = replies;
@@ -61,7 +64,7 @@ export class Producer implements Turn {
     }
     if (this.#phase !== 'idle' || (this.#credit <= 0 && this.#isWanted)) return;
     this.#phase = 'scheduled';
-    if (this.request.isDeferred) void this.#mailbox.context.run(this);
+    if (this.request.isDeferred) real.setImmediate(() => void this.#mailbox.context.run(this));
     else this.#mailbox.add(this.request.session, this);
   }
 
@@ -81,15 +84,21 @@ export class Producer implements Turn {
 
   async #step(): Promise<void> {
     const { request } = this;
+    const until = real.now() + BURST_MS;
     try {
-      if (this.#isWanted) {
-        const next = this.#source.next();
-        if (isThenable(next)) this.#phase = 'stepping';
-        const step = await next;
-        const value = isThenable(step.value) ? await step.value : step.value;
-        if (step.done) this.#replies.result(request, value);
+      while (this.#isWanted) {
+        let step = this.#source.next();
+        if (isThenable(step)) {
+          this.#phase = 'stepping';
+          step = await step;
+        }
+        const { done, value: yielded } = step as IteratorResult<unknown>;
+        const value = isThenable(yielded) ? await yielded : yielded;
+        if (done) this.#replies.result(request, value);
         else if (this.#isWanted) this.#replies.item(request, value);
-        if (step.done) return (await this.#closing, this.#end());
+        if (done) return (await this.#closing, this.#end());
+        const mayGoOn = request.isDeferred || this.#mailbox.hasNobodyWaiting;
+        if (--this.#credit <= 0 || !mayGoOn || real.now() > until) break;
       }
       if (!this.#isWanted) return (await this.#close(), this.#end());
     } catch (error) {
@@ -97,7 +106,7 @@ export class Producer implements Turn {
       return this.#end();
     }
     this.#phase = 'idle';
-    this.pull(-1);
+    this.pull();
   }
 
   /** Runs the generator's `finally`. */

@@ -35,6 +35,26 @@ inEach(PLACEMENTS, 'streams', (stage) => {
     await stream.return();
   });
 
+  for (const window of [1, 3, 1000]) {
+    it(`runs as far ahead as a window of ${window}, and gives every item`, async () => {
+      const { stream } = probe.with({ window });
+      const endless = stream.count(1e9);
+      await endless.next();
+      // Reading one item of a window of one asks for the next.
+      const last = Math.max(window - 1, 1);
+      while ((await probe.call.recorded())[0] < last);
+      for (let round = 0; round < 20; round++) await probe.call.echo();
+      expect(await probe.call.recorded()).to.eql([last]);
+      await endless.return();
+      expect(await collect(stream.count(2500))).to.eql(range(2500));
+    });
+  }
+
+  it('refuses a window that is no whole number within the limits', () => {
+    for (const window of [0, 1.5, '8', 65_537, Infinity])
+      expect(() => probe.with({ window })).to.throw(/window.*from 1 to 65536/);
+  });
+
   it("runs the generator's finally when the loop is left", async () => {
     for await (const number of probe.stream.count(1e9)) if (number === 3) break;
     await stage.line('finally');

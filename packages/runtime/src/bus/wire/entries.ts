@@ -18,8 +18,9 @@ export const FAILURE = 5;
 export const ITEM = 6;
 export const NOTICE = 7;
 
-/** How many items the producer of a stream may be ahead of its reader. */
+/** How many items the producer of a stream may be ahead of its reader, unless that sets a window. */
 export const STREAM_WINDOW = 16;
+export const MAX_STREAM_WINDOW = 65_536;
 
 export type WorkKind = typeof CAST | typeof PLAIN | typeof CALL | typeof STREAM;
 export type AnswerKind = typeof RESULT | typeof FAILURE | typeof ITEM;
@@ -44,6 +45,7 @@ export interface MailOrigin {
   readonly meta?: Meta;
   readonly headers?: Headers;
   readonly idempotencyKey?: string;
+  readonly window?: number;
   /** Of the stored message that this is a copy of. */
   readonly id?: string;
   /** In a call that delivers an entity's cast, the cast's method. Its reply only says that it is handled. */
