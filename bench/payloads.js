@@ -11,6 +11,19 @@ const small = {
     reply.note === null,
 };
 
+const tagged = {
+  make: (id) => ({ id, user: 'ada', tags: ['new', 'paid'], score: 12.5, active: true, note: null }),
+  matches: (reply, id) =>
+    reply.id === id &&
+    reply.user === 'ada' &&
+    reply.tags.length === 2 &&
+    reply.tags[0] === 'new' &&
+    reply.tags[1] === 'paid' &&
+    reply.score === 12.5 &&
+    reply.active === true &&
+    reply.note === null,
+};
+
 const rich = {
   make: (id) => ({
     id,
@@ -54,6 +67,7 @@ function binaryOf(bytes) {
 /** Each is built on demand, so that it weighs on no other workload's memory. */
 export const payloads = {
   small: () => small,
+  tagged: () => tagged,
   rich: () => rich,
   json64KiB: () => jsonOf(2 ** 16),
   buffer64KiB: () => binaryOf(2 ** 16),

@@ -13,9 +13,19 @@ const NOISE = 0.1;
 const rows = [
   // workload, contender, peer, measure, must reach, aim
   ['process-256', 'ipcm-process', 'fork-json', 'rate', 2.5, 4],
-  ['process-1', 'ipcm-process', 'fork-json', 'roundTrip', 1.15, 0.7],
+  ['process-1', 'ipcm-process', 'fork-json', 'roundTrip', 0.9, 0.7],
+  ['array', 'ipcm-process', 'fork-json', 'rate', 2.5, 4],
+  ['chain', 'ipcm-process', 'fork-json', 'rate', 1.5, 3],
+  ['stream', 'ipcm-process', 'fork-json', 'rate', 1, 2],
+  ['stream', 'ipcm-process-window', 'fork-json', 'rate', 2, 4],
+  ['in-turn', 'ipcm-process', 'fork-json', 'rate', 0.6, 1],
+  ['json', 'ipcm-process', 'fork-json', 'rate', 0.9, 1.2],
+  ['pool', 'ipcm-pool', 'piscina-defaults', 'rate', 0.9, 2],
+  ['rich', 'ipcm-thread', 'postMessage', 'rate', 1, 1.5],
+  ['crowded-echo', 'ipcm-thread', 'postMessage', 'rate', 0.8, 1],
+  ['buffer', 'ipcm-shared-memory', 'postMessage', 'rate', 1, 2],
   ['thread-256', 'ipcm-thread', 'piscina', 'rate', 4],
-  ['thread-256', 'ipcm-thread', 'postMessage', 'rate', 1.5, 3],
+  ['thread-256', 'ipcm-thread', 'postMessage', 'rate', 2.5, 3],
   ['thread-1', 'ipcm-shared-memory', 'postMessage', 'roundTrip', 0.5, 0.25],
   ['buffer', 'ipcm-process', 'fork-advanced', 'rate', 1, 2],
   ...['crowded-echo', 'crowded-busy'].flatMap((workload) =>
@@ -47,6 +57,8 @@ const rows = [
 
   ['local-256', 'ipcm-atomic-pipe', 'fork-json', 'rate', 1],
   ['local-256', 'ipcm-message-files', 'fork-json', 'rate', 1 / 6],
+  ['brokers-1', 'ipcm-nats', 'moleculer-nats', 'roundTrip', 1.1, 0.8],
+  ['brokers-1', 'ipcm-redis', 'moleculer-redis', 'roundTrip', 2, 1],
   ['brokers-256', 'ipcm-nats', 'moleculer-nats', 'rate', 2],
   ['brokers-256', 'ipcm-redis', 'moleculer-redis', 'rate', 1.5],
   ...databases.map((name) => ['sql-256', `ipcm-${name}`, `${name}-inserts`, 'rate', 2]),

@@ -66,12 +66,30 @@ export const workloads = [
     notPolling('thread', 'shared-memory'),
   ),
   calls(
+    'array',
+    'Six fields, one an array of two strings, 256 in flight',
+    { payload: 'tagged', inFlight: 256, warmUpMs: 3000, rounds: 9 },
+    ['ipcm-process', 'fork-json'],
+  ),
+  calls(
+    'chain',
+    'Through one service to another, 256 in flight',
+    { service: 'Relay', inFlight: 256, warmUpMs: 3000, rounds: 9 },
+    ['ipcm-process', 'fork-json'],
+  ),
+  calls(
+    'pool',
+    'Small tasks for a pool of threads, 256 in flight',
+    { inFlight: 256, warmUpMs: 2000, rounds: 9 },
+    ['ipcm-pool', 'piscina-defaults'],
+  ),
+  calls(
     'rich',
     'Date, BigInt, Set, Map and RegExp, 256 in flight',
-    { payload: 'rich', inFlight: 256 },
+    { payload: 'rich', inFlight: 256, warmUpMs: 2000, rounds: 9 },
     ['ipcm-process', 'fork-advanced', 'ipcm-thread', 'postMessage'],
   ),
-  calls('json', '64 KiB of JSON, 1 in flight', { payload: 'json64KiB' }, [
+  calls('json', '64 KiB of JSON, 1 in flight', { payload: 'json64KiB', rounds: 9 }, [
     ...inProcesses,
     ...inThreads,
   ]),
@@ -108,7 +126,9 @@ export const workloads = [
     name: 'stream',
     title: 'A stream of six-field objects',
     trial: 'stream',
-    contenders: ['ipcm-process', 'fork-json', 'ipcm-thread', 'postMessage'],
+    warmUpMs: 2000,
+    rounds: 9,
+    contenders: ['ipcm-process', 'ipcm-process-window', 'fork-json', 'ipcm-thread', 'postMessage'],
   },
   {
     name: 'callers',
@@ -120,6 +140,16 @@ export const workloads = [
     roundMs: 400,
     long: true,
     contenders: ['ipcm-process', 'node-ipc'],
+  },
+  {
+    name: 'in-turn',
+    title: '50 processes, called in turn',
+    trial: 'in-turn',
+    services: 50,
+    warmUpMs: 4000,
+    rounds: 11,
+    long: true,
+    contenders: ['ipcm-process', 'fork-json'],
   },
   calls('crowded-echo', 'Four threads for each core, a call in flight to each', crowded, [
     ...inCrowds,
@@ -193,7 +223,7 @@ export const workloads = [
     ...ipcmOn('memory', 'atomic-pipe', 'message-files'),
     'fork-json',
   ]),
-  ...bothLoads('brokers', 'Through NATS and Redis', { warmUpMs: 1000 }, [
+  ...bothLoads('brokers', 'Through NATS and Redis', { warmUpMs: 2000, rounds: 9 }, [
     ...ipcmOn('nats', 'jetstream'),
     'moleculer-nats',
     'ipcm-redis',

@@ -4,7 +4,8 @@ import { launch } from './launch.js';
 import { pendingCalls } from './pending.js';
 
 function openEcho(settings) {
-  const { port, post, pid, close } = launch(settings.echo ?? `${settings.runIn}-echo`, settings);
+  const { service, runIn, echo = `${runIn}-echo` } = settings;
+  const { port, post, pid, close } = launch(service === 'Relay' ? 'process-relay' : echo, settings);
   const { call, settle } = pendingCalls(post);
   port.on('message', settle);
   return { pid, close, echo: call };

@@ -8,12 +8,23 @@ export const familyOf = (name) => name.split(':')[0];
 
 const ipcm = (settings) => ({ module: 'ipcm', ...settings });
 const onServer = (server, options) => ipcm({ protocol: server, server, options });
-const piscina = (atomics, tasks, threads = 1) => ({ module: 'piscina', atomics, tasks, threads });
+const piscina = (atomics, tasks, threads = 1) => ({
+  module: 'piscina',
+  options: {
+    atomics,
+    concurrentTasksPerWorker: tasks,
+    minThreads: threads,
+    maxThreads: threads,
+    recordTiming: false,
+  },
+});
 
 export const contenders = {
   'ipcm-process': ipcm(),
   'ipcm-process-meta': ipcm({ meta: { requestId: 'c0ffee00-0000-4000-8000-000000000000' } }),
   'ipcm-process-traced': ipcm({ traced: true }),
+  'ipcm-process-window': ipcm({ window: 1024 }),
+  'ipcm-pool': { module: 'ipcm-pool' },
   'ipcm-thread': ipcm({ runIn: 'thread' }),
   'ipcm-shared-memory': ipcm({ runIn: 'thread', protocol: 'shared-memory' }),
   'ipcm-process-no-polling': ipcm({ options: { polling: false } }),
@@ -38,6 +49,7 @@ export const contenders = {
   postMessage: { module: 'bare', runIn: 'thread' },
   'postMessage-transfer': { module: 'bare', runIn: 'thread', echo: 'thread-transfer' },
 
+  'piscina-defaults': { module: 'piscina' },
   'piscina:sync': piscina('sync', 1),
   'piscina:async': piscina('async', 1),
   'piscina:sync-256-tasks': piscina('sync', 256),

@@ -1,6 +1,12 @@
 import { attach, spawnBus, start } from '@ipcm/runtime';
 
-const files = { Echo: 'ipcm-echo', Busy: 'ipcm-busy', Sink: 'ipcm-sinks', SlowSink: 'ipcm-sinks' };
+const files = {
+  Echo: 'ipcm-echo',
+  Relay: 'ipcm-relay',
+  Busy: 'ipcm-busy',
+  Sink: 'ipcm-sinks',
+  SlowSink: 'ipcm-sinks',
+};
 
 export function locationOf(service) {
   return { module: new URL(`far/${files[service]}.js`, import.meta.url).href, export: service };
@@ -21,17 +27,18 @@ export async function open(settings) {
     : await start(locationOf(service), {
         runIn,
         restart,
+        concurrency: service === 'Relay' ? 256 : undefined,
         exec: settings.traced && { execArgv: ['--import', tracing] },
         ...(bus ? { bus } : { protocol, options }),
       });
-  const { call } = settings.meta ? handle.with({ meta: settings.meta }) : handle;
+  const { call, stream } = handle.with({ meta: settings.meta, window: settings.window });
   return {
     pid: handle.servicePid,
     address: { info: handle.info, name: handle.name },
     echo: (value) => call.echo(value),
     cast: (value) => handle.cast.take(value),
     tally: () => handle.call.tally(),
-    stream: (payload, count) => handle.stream.items(payload, count),
+    stream: (payload, count) => stream.items(payload, count),
     emit: (count) => handle.call.emit(count),
     upload: (chunks) => handle.with({ timeout: 0 }).call.consume(chunks),
     async close() {

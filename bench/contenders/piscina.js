@@ -1,14 +1,7 @@
 import { Piscina } from 'piscina';
 import { farPath } from './launch.js';
 
-export function open({ atomics, tasks, threads }) {
-  const pool = new Piscina({
-    filename: farPath('pool-task'),
-    minThreads: threads,
-    maxThreads: threads,
-    concurrentTasksPerWorker: tasks,
-    atomics,
-    recordTiming: false,
-  });
+export function open({ options }) {
+  const pool = new Piscina({ filename: farPath('pool-task'), ...options });
   return { pid: process.pid, echo: (value) => pool.run(value), close: () => pool.destroy() };
 }
