@@ -28,14 +28,20 @@ const pages = [
 ].filter((page) => page.endsWith('.md') && existsSync(join(root, page)));
 const read = (page) => readFileSync(join(root, page), 'utf8');
 
+const fenced = (text, languages) => [
+  ...text.matchAll(new RegExp(`^\`\`\`(${languages})\n(.*?)^\`\`\``, 'gms')),
+];
+
 // The blocks of one page are one project, in which a first line such as `// main.ts` names a file.
+// Each `text` block between a program and the next code is what one more run of that program prints.
 const blocks = pages.flatMap((page) =>
-  [...read(page).matchAll(/^```(ts|js)\n(.*?)^```/gms)].map(([, language, code], index) => {
+  fenced(read(page), 'ts|js').map(({ 1: language, 2: code, index: from, input }, index, all) => {
     const name = /^\/\/ ([\w.-]+\.[jt]s)\n/.exec(code)?.[1] ?? `block-${index + 1}.${language}`;
     return {
       path: join(page.replace(/\W/g, '-'), name),
       code,
       isProgram: /^main|\.test\./.test(name) || code.includes('isMain('),
+      outputs: fenced(input.slice(from, all[index + 1]?.index), 'text').map(([, , text]) => text),
     };
   }),
 );
@@ -79,16 +85,38 @@ describe('the manual', () => {
     ).to.equal('');
   });
 
-  for (const { path } of blocks.filter(({ isProgram }) => isProgram)) {
+  for (const { path, outputs } of blocks.filter(({ isProgram }) => isProgram)) {
     it(`has a program that runs: ${path}`, async () => {
-      const { stdout } = await promisify(execFile)(process.execPath, ['--import=tsx', path], {
-        cwd: folder,
+      const options = {
+        cwd: mkdtempSync(join(folder, 'run-')),
+        env: { ...process.env, FORCE_COLOR: '0' },
         timeout: 50_000,
         killSignal: 'SIGKILL',
-      });
-      expect(stdout).to.match(/\S/).and.not.include('undefined');
+      };
+      const args = ['--import=tsx', join(folder, path)];
+      const run = async () => (await promisify(execFile)(process.execPath, args, options)).stdout;
+      if (outputs.length === 0)
+        expect(await run())
+          .to.match(/\S/)
+          .and.not.include('undefined');
+      for (const output of outputs) expect(await run()).to.equal(output);
     });
   }
+
+  it('shows the output of each program in the tutorial and the recipes', () => {
+    const programs = blocks.filter(
+      ({ path, isProgram }) => isProgram && /^docs-(tutorial|recipes)/.test(path),
+    );
+    expect(programs).to.have.length.above(9);
+    expect(programs.filter(({ outputs }) => outputs.length === 0)).to.eql([]);
+  });
+
+  it('names only files that exist in the architecture', () => {
+    const files = read('docs/architecture.md').match(/(?<=`)[\w/-]+\.ts(?=`)/g);
+    expect(files.filter((file) => !existsSync(join(root, 'packages/runtime/src', file)))).to.eql(
+      [],
+    );
+  });
 
   it('has no broken link', () => {
     const anchorsOf = (page) =>
