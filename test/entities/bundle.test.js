@@ -39,7 +39,7 @@ describe('an entity in a bundle', () => {
     await build({ stdin, outfile, bundle: true, minify: true, platform: 'node', format: 'esm' });
     const run = async () =>
       (await promisify(execFile)(process.execPath, [outfile], { cwd: stage.folder })).stdout;
-    expect(await run()).to.match(/beside this bundle.*npm install @ipcm\/protocol-sqlite/);
+    expect(await run()).to.match(/protocol-sqlite.*install that package beside the bundle/);
     symlinkSync(`${ROOT}node_modules`, stage.path('node_modules'), 'junction');
     expect(await run()).to.equal('1\n2\n');
   });
