@@ -15,7 +15,7 @@ const USAGE = `Usage: npm run bench -- [FILTER...] [--quick] [--rounds N] [--jso
   --quick     about a minute: short rounds, without the long workloads and the servers
   --rounds N  this many rounds of each workload
   --json      print one JSON document in place of the tables
-  --write     rewrite docs/performance.md and docs/performance.svg; takes no filter
+  --write     rewrite the figures in bench/README.md and docs/performance.*; takes no filter
 
 Workloads: ${workloads.map(({ name }) => name).join(', ')}`;
 

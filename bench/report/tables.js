@@ -33,29 +33,30 @@ export function resultTable({ rows, skipped, rounds }) {
   return [...figures, ...skipped].join('\n\n');
 }
 
+function cellsOf({ measure, by, figure, must, aim, met, aimMet }) {
+  const { label, unit, moreIsBetter } = measures[measure];
+  const amount = (value, digits) => {
+    const sign = by === 'difference' && value >= 0 ? '+' : '';
+    return `${sign}${formatNumber(value, digits)}${by === 'ratio' ? '×' : ` ${unit}`}`;
+  };
+  const bound = (value) => (value ? `${moreIsBetter ? '≥' : '≤'} ${amount(value)}` : '');
+  // A near miss must not be rounded onto its bound.
+  const measured = amount(figure, !met && amount(figure) === amount(must) ? 5 : 3);
+  const outcome = met ? (aimMet ? 'met, aim too' : 'met') : 'missed';
+  return [label, measured, bound(must), bound(aim), outcome];
+}
+
+const VERDICT_HEAD = ['against', 'measure', 'measured', 'must reach', 'aim', 'result'];
+
 export function targetTable(verdicts) {
-  const rows = verdicts.map(({ workload, contender, peer = '', measure, by, ...verdict }) => {
-    const { label, unit, moreIsBetter } = measures[measure];
-    const amount = (value, digits) => {
-      const sign = by === 'difference' && value >= 0 ? '+' : '';
-      return `${sign}${formatNumber(value, digits)}${by === 'ratio' ? '×' : ` ${unit}`}`;
-    };
-    const bound = (value) => (value ? `${moreIsBetter ? '≥' : '≤'} ${amount(value)}` : '');
-    const { figure, must, aim, met, aimMet } = verdict;
-    // A near miss must not be rounded onto its bound.
-    const measured = amount(figure, !met && amount(figure) === amount(must) ? 5 : 3);
-    const outcome = met ? (aimMet ? 'met, aim too' : 'met') : 'missed';
-    return [workload, contender, peer, label, measured, bound(must), bound(aim), outcome];
+  const rows = verdicts.map((verdict) => {
+    const { workload, contender, peer = '' } = verdict;
+    return [workload, contender, peer, ...cellsOf(verdict)];
   });
-  const head = [
-    'workload',
-    'contender',
-    'against',
-    'measure',
-    'measured',
-    'must reach',
-    'aim',
-    'result',
-  ];
-  return table(head, rows, 4);
+  return table(['workload', 'contender', ...VERDICT_HEAD], rows, 4);
+}
+
+export function headlineTable(headlines) {
+  const rows = headlines.map((headline) => [headline.title, headline.peer, ...cellsOf(headline)]);
+  return table(['work', ...VERDICT_HEAD], rows, 3);
 }

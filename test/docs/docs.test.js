@@ -21,6 +21,7 @@ const within = (folder) => readdirSync(join(root, folder)).map((name) => `${fold
 const pages = [
   'README.md',
   'CONTRIBUTING.md',
+  'bench/README.md',
   ...within('docs'),
   ...['examples', ...within('packages'), ...within('packages/protocols')].map(
     (folder) => `${folder}/README.md`,
