@@ -49,7 +49,7 @@ export class Bucket {
     this.reserve = new Reserve({
       isTaken: async () => (await stream.subjects(subject)).length > 0,
       take: async (maxBytes) => {
-        const room = (await stream.maxBytes()) / 4;
+        const room = (await stream.usage()).maxBytes / 4;
         const filling = new Uint8Array(Math.min(maxBytes, maxValueBytes, Math.floor(room)));
         await stream.publish(() => kv.put(RESERVE_KEY, filling));
       },
@@ -96,8 +96,9 @@ export class Bucket {
   }
 
   /** As `put`, for what there can be so much of that it must not take the reserve. */
-  putBulk(key: string, text: string): Promise<void> {
-    return this.reserve.spare(text.length, 'bucket', () =>
+  async putBulk(key: string, text: string): Promise<void> {
+    await this.#stream.headroom.claim(Buffer.byteLength(text));
+    await this.reserve.spare(text.length, 'bucket', () =>
       this.#stream.publish(() => this.#kv.put(key, text)),
     );
   }

@@ -45,6 +45,12 @@ export class JetStreamOff extends Error {
   }
 }
 
+export class StreamNearlyFull extends Error {
+  constructor() {
+    super('the stream is near its maximum bytes');
+  }
+}
+
 // The client wraps some errors, and some twice.
 function find<T>(error: unknown, kind: new (...args: never[]) => T): T | undefined {
   if (error instanceof kind) return error;
@@ -64,7 +70,8 @@ export const isLeaderless = (error: unknown): boolean =>
 
 /** Whether a stream has reached a limit of its own, and not that of its account or server. */
 export const isStreamFull = (error: unknown): boolean =>
-  hasApiCode(error, STORE_FAILED) && /maximum (bytes|messages)/.test(String(error));
+  error instanceof StreamNearlyFull ||
+  (hasApiCode(error, STORE_FAILED) && /maximum (bytes|messages)/.test(String(error)));
 
 export const isFull = (error: unknown): boolean =>
   isStreamFull(error) || hasApiCode(error, ACCOUNT_FULL, SERVER_FULL);
@@ -76,6 +83,7 @@ export function isOutage(error: unknown): boolean {
     PermissionViolationError,
     AuthorizationError,
     InvalidArgumentError,
+    StreamNearlyFull,
   ];
   return !refusals.some((kind) => find<unknown>(error, kind));
 }

@@ -48,11 +48,12 @@ export class MailStream implements Mailboxes {
     return this.#stream.destroy();
   }
 
-  append(address: string, frame: Uint8Array): Promise<void> {
+  async append(address: string, frame: Uint8Array): Promise<void> {
+    await this.#stream.headroom.claim(frame.length);
     // By this the server knows a repeat.
     const msgID = this.#sender + this.#sent++;
     const publish = () => this.#client.publish(this.#subjectPrefix + address, frame, { msgID });
-    return this.#bucket.reserve.spare(frame.length, 'mail', () => this.#stream.publish(publish));
+    await this.#bucket.reserve.spare(frame.length, 'mail', () => this.#stream.publish(publish));
   }
 
   read({ address }: Tenancy, afterId: number, limit: number): Promise<StoredFrame[]> {

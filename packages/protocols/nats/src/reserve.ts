@@ -1,10 +1,9 @@
 import { isFull, isStreamFull } from './failures.ts';
+import { OVERHEAD_BYTES } from './headroom.ts';
 
 const MAX_BYTES = 1024 * 1024;
 // What one link may write before it looks whether the reserve is still there.
 const UNCHECKED_BYTES = 32 * 1024;
-// About what the server adds to a message.
-const OVERHEAD_BYTES = 200;
 
 /** Where the reserve is kept. */
 export interface ReserveSlot {

@@ -7,6 +7,7 @@ import {
   type StoredMsg,
 } from '@nats-io/jetstream';
 import { hadNoResponders, hasApiCode } from './failures.ts';
+import { Headroom, type Usage } from './headroom.ts';
 import type { Requests } from './requests.ts';
 
 const NAME_IN_USE = 10058;
@@ -40,6 +41,7 @@ export class Stream {
   readonly api: JetStreamManager;
   readonly requests: Requests;
   readonly name: string;
+  readonly headroom = new Headroom(() => this.usage());
 
   constructor(api: JetStreamManager, requests: Requests, name: string) {
     this.api = api;
@@ -92,9 +94,9 @@ export class Stream {
     return Object.keys((await this.requests.ask(info, LIST_AGAIN_MS)).state.subjects ?? {});
   }
 
-  async maxBytes(): Promise<number> {
-    const { config } = await this.requests.ask(() => this.api.streams.info(this.name));
-    return config.max_bytes > 0 ? config.max_bytes : Infinity;
+  async usage(): Promise<Usage> {
+    const { config, state } = await this.requests.ask(() => this.api.streams.info(this.name));
+    return { bytes: state.bytes, maxBytes: config.max_bytes > 0 ? config.max_bytes : Infinity };
   }
 
   async purge(filter: string, beforeSeq: number): Promise<void> {

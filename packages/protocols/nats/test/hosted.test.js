@@ -187,6 +187,27 @@ describeNeeding('nats with limits', ['nats'], () => {
     await reader.receive('again');
   });
 
+  it('drops no old mail for a frame that just fits its stream', async () => {
+    const server = await startServer('nats');
+    later(() => server.remove());
+    const place = placeOf(nats, server.url, { durable: true, maxBytes: MiB });
+    const bus = await spawnTestBus(nats, place, later);
+    const [sender, reader] = [await bus.join('sender'), await bus.join('reader')];
+    const connection = await connect({ servers: server.url });
+    later(() => connection.close());
+    const api = await jetstreamManager(connection);
+    const state = async () => (await api.streams.info(storeName(bus.place.bus))).state;
+
+    await sender.send('reader', 'first');
+    for (let count = 0; count < 4; count++) await sender.send('reader', 'x'.repeat(205_000));
+    // The headers of a frame take some sixty bytes, and the rest of its overhead more than thirty.
+    const free = MiB - (await state()).bytes;
+    for (let spare = 0; spare < 200; spare += 20)
+      await sender.send('reader', 'x'.repeat(free - spare)).catch(() => {});
+    expect((await state()).first_seq).to.equal(1);
+    await reader.receive('first');
+  });
+
   drainsWhenFull('its stream', job(undefined, 2 * MiB));
   drainsWhenFull(
     'its account',
