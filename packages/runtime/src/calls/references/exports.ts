@@ -1,3 +1,4 @@
+import { hasCode } from '@ipcm/protocol-base';
 import type { Contact } from '../../bus/names/peer-record.ts';
 import { errorOf, failureOf } from '../../bus/refusal.ts';
 import { type Answer, FAILURE, type NoticeOf, RESULT } from '../../bus/wire/entries.ts';
@@ -58,9 +59,12 @@ export class Exports {
 function answering(call: Call, { instance, at }: Contact, replyTo: number): Answering {
   const { endpoint, exportHandles } = call.target.requests;
   const { codec } = endpoint.bus;
-  // The handler would wait for ever for what a full store has refused.
-  const written = (error?: unknown): unknown =>
-    error && call.cancel(call.errorOf(failureOf(error)));
+  const written = (error?: unknown): void => {
+    // The departure of a dead service, which follows, says how it ended.
+    if (hasCode(error, 'ERR_IPCM_NO_SUCH_PEER')) endpoint.roster.doubt(at);
+    // The handler would wait for ever for what a full store has refused.
+    else if (error) call.cancel(call.errorOf(failureOf(error)));
+  };
   const write = (kind: number, payload: Encoded, number?: number): number => {
     const fields = number ? `,${replyTo},${number}` : `,${replyTo}`;
     if (!call.settled) endpoint.outboxes.to(at).add(instance, kind, payload, fields, { written });

@@ -1,4 +1,4 @@
-import { IpcmError } from '@ipcm/protocol-base';
+import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Contact } from '../../bus/names/peer-record.ts';
 import { errorOf, failureOf, GAP } from '../../bus/refusal.ts';
 import { SendPromise } from '../../bus/sessions/delivery.ts';
@@ -6,6 +6,7 @@ import { type Answer, FAILURE, ITEM, NOTICE, type Notice } from '../../bus/wire/
 import { asCallback } from '../../calls/references/callback.ts';
 import type { Requests } from '../../calls/requests.ts';
 import type { Encoded } from '../../codec/codec.ts';
+import { callerGone } from '../request.ts';
 import { UploadReader } from './upload-reader.ts';
 
 const MAX_UNANSWERED = 100_000;
@@ -128,8 +129,10 @@ export class Imports {
 
   #send(kind: number, payload: Encoded, fields: string, replyTo: number): void {
     const { instance, at } = this.#caller;
-    const written = (error?: unknown): unknown =>
-      error && this.#fail(replyTo, errorOf('A message to the caller', failureOf(error)));
+    const written = (error?: unknown): void => {
+      if (hasCode(error, 'ERR_IPCM_NO_SUCH_PEER')) this.#fail(replyTo, callerGone());
+      else if (error) this.#fail(replyTo, errorOf('A message to the caller', failureOf(error)));
+    };
     this.#requests.endpoint.outboxes.to(at).add(instance, kind, payload, fields, { written });
   }
 
