@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { hasCode, IpcmError, noSuchPeer } from '@ipcm/protocol-base';
+import { MAX_RING_BYTES, Ring, RING_BYTES } from './ring.ts';
 
 // A writer makes the ring, and must get its memory to the reader. A BroadcastChannel reaches any
 // thread of the process, however and whenever that thread was started.
@@ -15,6 +16,8 @@ export interface Offer {
 interface Card {
   readonly pid: number;
   readonly channel: string;
+  /** The largest ring that it can read. The first release does not say, and misreads any but the smallest. */
+  readonly maxRingBytes?: number;
 }
 
 /** Where one link is handed the rings that lead to it. */
@@ -24,8 +27,9 @@ export class Reception {
   #onOffer: ((offer: Offer) => void) | undefined;
 
   constructor(holder: string) {
-    this.#card = { pid: process.pid, channel: `ipcm.shared-memory.${holder}` };
-    this.#channel = new BroadcastChannel(this.#card.channel).unref();
+    const channel = `ipcm.shared-memory.${holder}`;
+    this.#card = { pid: process.pid, channel, maxRingBytes: MAX_RING_BYTES };
+    this.#channel = new BroadcastChannel(channel).unref();
   }
 
   publish(box: string): void {
@@ -53,7 +57,8 @@ export class Reception {
   }
 }
 
-export function handOver(offer: Offer, address: string, box: string): void {
+/** Makes a ring for a frame of this length, and hands it to the reader. */
+export function handOver(from: string, address: string, box: string, length: number): Ring {
   const card = readCard(address, box);
   if (card.pid !== process.pid) {
     throw new IpcmError(
@@ -62,9 +67,11 @@ export function handOver(offer: Offer, address: string, box: string): void {
         `${card.pid}. Use unix-socket instead.`,
     );
   }
+  const ring = Ring.sizedFor(length, card.maxRingBytes ?? RING_BYTES);
   const channel = new BroadcastChannel(card.channel);
-  channel.postMessage(offer);
+  channel.postMessage({ from, memory: ring.memory } satisfies Offer);
   channel.close();
+  return ring;
 }
 
 function readCard(address: string, box: string): Card {

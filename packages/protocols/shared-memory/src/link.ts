@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { DirectoryLink, type Inbox, noSuchPeer, type PeerDirectory } from '@ipcm/protocol-base';
 import { handOver, type Offer, type Reception } from './handover.ts';
 import { Poller } from './poller.ts';
@@ -10,6 +11,7 @@ export class RingLink extends DirectoryLink {
   readonly #inbox: Inbox;
   readonly #poller: Poller;
   readonly #outgoing = new Map<string, Ring>();
+  readonly #ringsBySocket = new WeakMap<Socket, Ring[]>();
 
   constructor(
     directory: PeerDirectory,
@@ -57,7 +59,7 @@ export class RingLink extends DirectoryLink {
     const ring = new Ring(memory);
     this.#poller.add(ring);
     this.directory.reach(from).then(
-      (writer) => (writer ? writer.socket.once('close', () => ring.close()) : ring.close()),
+      (writer) => (writer ? this.#closeWith(writer.socket, from, ring) : ring.close()),
       (error: Error) => ring.closed || this.#inbox.warn(error),
     );
   }
@@ -65,15 +67,22 @@ export class RingLink extends DirectoryLink {
   async #openAndSend(address: string, frame: Uint8Array): Promise<void> {
     const reader = await this.directory.reach(address);
     if (!reader) throw noSuchPeer(address);
-    const ring = Ring.sizedFor(frame.length);
-    handOver({ from: this.#address, memory: ring.memory }, address, reader.box);
+    const ring = handOver(this.#address, address, reader.box, frame.length);
     this.#outgoing.get(address)?.close();
     this.#outgoing.set(address, ring);
-    reader.socket.once('close', () => {
-      ring.close();
-      if (this.#outgoing.get(address) === ring) this.#outgoing.delete(address);
-    });
+    this.#closeWith(reader.socket, address, ring);
     await this.send(address, frame);
+  }
+
+  /** One listener serves all the rings of a peer, and holds on to none that it has outgrown. */
+  #closeWith(socket: Socket, address: string, ring: Ring): void {
+    const earlier = this.#ringsBySocket.get(socket);
+    this.#ringsBySocket.set(socket, [...(earlier ?? []).filter(({ closed }) => !closed), ring]);
+    if (earlier) return;
+    socket.once('close', () => {
+      for (const each of this.#ringsBySocket.get(socket)!) each.close();
+      if (this.#outgoing.get(address)?.closed) this.#outgoing.delete(address);
+    });
   }
 }
 

@@ -30,6 +30,8 @@ export class Ring {
   readonly roomBell: Bell;
   readonly #control: Int32Array;
   readonly #bytes: Buffer;
+  /** For the writer: whether its reader can take a larger one. */
+  #mayGrow = false;
   /** This end's own count: of the bytes written, or of those read. */
   #position = 0;
   /** The frame that the reader is filling. */
@@ -45,16 +47,19 @@ export class Ring {
     this.roomBell = new Bell(this.#control, ROOM_BELL);
   }
 
-  /** A ring that holds such a frame whole, or else the largest. */
-  static sizedFor(length: number): Ring {
+  /** A ring that holds such a frame whole, or else the largest that is allowed. */
+  static sizedFor(length: number, maxBytes: number): Ring {
+    const largest = Math.min(maxBytes, MAX_RING_BYTES);
     let size = RING_BYTES;
-    while (size < PREFIX_BYTES + length && size < MAX_RING_BYTES) size *= 2;
-    return new Ring(new SharedArrayBuffer(CONTROL_BYTES + size));
+    while (size < PREFIX_BYTES + length && size < largest) size *= 2;
+    const ring = new Ring(new SharedArrayBuffer(CONTROL_BYTES + size));
+    ring.#mayGrow = size < largest;
+    return ring;
   }
 
   /** Whether `sizedFor` would give a larger one. */
   isTooSmallFor(length: number): boolean {
-    return this.size < PREFIX_BYTES + length && this.size < MAX_RING_BYTES;
+    return this.size < PREFIX_BYTES + length && this.#mayGrow;
   }
 
   get closed(): boolean {

@@ -1,12 +1,13 @@
 import { fork } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Worker } from 'node:worker_threads';
+import { BroadcastChannel, Worker } from 'node:worker_threads';
 import sharedMemory from '@ipcm/protocol-shared-memory';
 import { expect } from 'chai';
 import { busForEachTest, rejectionOf } from '../../base/test/links.js';
-import { MAX_RING_BYTES, RING_BYTES } from '../dist/ring.js';
+import { MAX_RING_BYTES, Ring, RING_BYTES } from '../dist/ring.js';
 
 const fixture = (name) => new URL(`fixtures/${name}.js`, import.meta.url);
 
@@ -27,6 +28,35 @@ describe('shared-memory', () => {
     for (const frame of frames) await writer.link.send('reader', frame);
     await reader.until(() => reader.frames.length === frames.length);
     expect(reader.frames.map((frame, i) => frame.equals(frames[i]))).not.to.include(false);
+  });
+
+  it('gives a reader of the first release only the one size of ring that it can read', async () => {
+    const [reader, writer] = [await bus.open('reader'), await bus.open('writer')];
+    const { box } = reader.link.directory;
+    const { pid, channel } = JSON.parse(readFileSync(box, 'utf8'));
+    writeFileSync(box, JSON.stringify({ pid, channel }));
+    const offers = new BroadcastChannel(channel).unref();
+    const sizes = [];
+    offers.onmessage = ({ data }) => sizes.push(new Ring(data.memory).size);
+    const frame = randomBytes(4 * RING_BYTES);
+    for (const each of [frame, frame]) await writer.link.send('reader', each);
+    await reader.until(() => reader.frames.length === 2);
+    offers.close();
+    expect(sizes).to.deep.equal([RING_BYTES]);
+    expect(reader.frames[1].equals(frame)).to.equal(true);
+  });
+
+  it('adds no listener to the socket of a peer as the rings grow, both ways', async () => {
+    const [one, two] = [await bus.open('one'), await bus.open('two')];
+    const socket = await one.link.directory.socketTo('two');
+    const counts = new Set();
+    for (let size = RING_BYTES / 2, sent = 1; size <= MAX_RING_BYTES; size *= 2, sent++) {
+      await one.link.send('two', Buffer.alloc(size));
+      await two.link.send('one', Buffer.alloc(size));
+      await one.until(() => one.frames.length === sent);
+      counts.add(socket.listenerCount('close'));
+    }
+    expect(counts.size).to.equal(1);
   });
 
   it('notices a thread terminated in mid-write, and delivers no part of its frame', async () => {
