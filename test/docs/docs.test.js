@@ -112,6 +112,19 @@ describe('the manual', () => {
     expect(programs.filter(({ outputs }) => outputs.length === 0)).to.eql([]);
   });
 
+  it('packs, in the tutorial, every package that the tutorial then needs', async () => {
+    const [command] = /^npm pack (.*\\\n)*.*/m.exec(read('docs/tutorial.md'));
+    const dryRun = ['-c', `${command} --dry-run --ignore-scripts --json`];
+    const { stdout } = await promisify(execFile)('sh', dryRun, { cwd: root });
+    const packed = JSON.parse(stdout).map(({ name }) => name);
+    const needed = packed
+      .flatMap((name) =>
+        Object.keys(JSON.parse(read(`node_modules/${name}/package.json`)).dependencies ?? {}),
+      )
+      .filter((name) => name.startsWith('@ipcm/'));
+    expect(packed).to.include.members(['@ipcm/runtime', '@ipcm/protocol-sqlite', ...needed]);
+  });
+
   it('names only files that exist in the architecture', () => {
     const files = read('docs/architecture.md').match(/(?<=`)[\w/-]+\.ts(?=`)/g);
     expect(files.filter((file) => !existsSync(join(root, 'packages/runtime/src', file)))).to.eql(
