@@ -9,7 +9,7 @@ const PLENTY_BYTES = 256 * 1024 * 1024;
 export const isFull = (error: unknown): boolean => hasCode(error, 'SQLITE_FULL');
 
 /**
- * Refuses a frame that would leave the disk too full to drain the store: removing mail writes to the
+ * Refuses a write that would leave the disk too full to drain the store: removing mail writes to the
  * log, and the log can start over only once the file has grown to take it in.
  */
 export function checkRoom(connection: Sqlite.Database, path: string, bytes: number): void {

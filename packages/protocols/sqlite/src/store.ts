@@ -9,6 +9,8 @@ import { checkRoom } from './room.ts';
 const ANY_BUS = `SELECT 1 FROM sqlite_schema WHERE name NOT LIKE 'sqlite%' LIMIT 1`;
 // Each takes a descriptor.
 const SOCKETS_AT_ONCE = 64;
+// A service needs a few such notes to start and to stop. A dead letter must leave room, as mail does.
+const SHORT_NOTE_LENGTH = 1024;
 
 async function mapInBatches<T, R>(items: T[], work: (item: T) => Promise<R>): Promise<R[]> {
   const results: R[] = [];
@@ -58,6 +60,12 @@ export class SqliteStore extends SqlStore {
       ...entry,
       connected: entry.state === 'held' && (await this.#wakeSockets.isAlive(entry.beacon)),
     }));
+  }
+
+  override async setNote(name: string, text: string | undefined): Promise<void> {
+    if (text !== undefined && text.length > SHORT_NOTE_LENGTH)
+      checkRoom(this.#file.connection, this.#file.path, text.length);
+    await super.setNote(name, text);
   }
 
   protected override async insertMail(address: string, frame: Buffer): Promise<boolean> {

@@ -37,7 +37,7 @@ if (isMain(import.meta.url)) {
   const sink = await attach(bus, 'sink');
   await first.stop();
   // The service has no such method. The letter that it becomes is too large for what is left.
-  await sink.cast.unknown(randomBytes(sizes?.[0] ?? 300_000));
+  await sink.cast.unknown(randomBytes(sizes?.[0] ?? 100_000));
   let stored = 0;
   let refusal;
   // Down to small messages, which leave no room to spare.
