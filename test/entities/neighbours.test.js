@@ -195,7 +195,7 @@ describe('an entity, with the other parts of the runtime', () => {
         return ++this.state;
       }
     }
-    const first = await open(Slow, options);
+    const first = await open(Slow, { ...options, shutdownTimeout: 60_000 });
     const a = (await attach(bus, 'keys')).get('a');
     await a.call.add();
     const all = Promise.all(range(400).map(() => a.call.add()));

@@ -79,7 +79,7 @@ describe('IpcmInstrumentation', () => {
     it(`makes one trace in one process (${runIn})`, () => expectOneTrace({ runIn }, 1));
 
   it('follows calls and casts through entities, and so does meta', async () => {
-    const { spans, stdout } = await run('check-out');
+    const { spans, stdout } = await run('check-out', 'spans');
     expect(outline(spans, undefined)).to.eql([
       'CLIENT carts/checkOut',
       ' SERVER carts/checkOut',

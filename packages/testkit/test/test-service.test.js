@@ -140,10 +140,8 @@ describe('testService', () => {
           this.#fired.push([kind, Number(process.hrtime.bigint() - began) / 1e6]);
         importedTimeout(() => note('timeout'), HOUR);
         void scheduler.wait(2 * HOUR).then(() => note('wait'));
-        void ticks(3 * HOUR)
-          [Symbol.asyncIterator]()
-          .next()
-          .then(() => note('tick'));
+        const hours = ticks(3 * HOUR)[Symbol.asyncIterator]();
+        void hours.next().then(() => note('tick'));
       }
       fired() {
         return this.#fired;
