@@ -12,6 +12,8 @@ describe('Node for Windows, under Wine', () => {
   const newProject = useProjects();
   const env = () => ({
     WINEPREFIX: join(process.env.IPCM_HOSTS, 'wine'),
+    // Debian's Wine finds its server by this folder. With two servers on one prefix, spawns fail.
+    TMPDIR: process.env.IPCM_HOSTS,
     WINEDLLOVERRIDES: 'mscoree=;mshtml=',
     WINEDEBUG: '-all',
     NODE_SKIP_PLATFORM_CHECK: '1',
