@@ -9,6 +9,7 @@ import { eventually, expectCode, range, rejectionOf } from '#support/outcomes';
 import { runProgram } from '#support/program';
 import { inEach, PLACEMENTS, useStage } from '#support/stage';
 
+const RUNTIME = new URL('../../dist/bundle/index.js', import.meta.url).href;
 const closed = (stream) => eventually(() => stream.destroyed);
 
 /** A callback that never answers, and a promise of its first run. */
@@ -174,7 +175,7 @@ describe('references', () => {
   it("reaches an entity's key, whose handle travels with that key", async () => {
     const module = stage.write(
       'cart.mjs',
-      `import { Entity } from ${JSON.stringify(import.meta.resolve('@ipcm/runtime'))};
+      `import { Entity } from ${JSON.stringify(RUNTIME)};
       export default class extends Entity {
         state = { items: [] };
         name() { return [this.ctx.key, this.state.items]; }
