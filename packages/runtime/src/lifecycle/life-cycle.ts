@@ -1,6 +1,6 @@
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import { clock } from '../platform/clock.ts';
-import type { Condition } from '../platform/condition.ts';
+import { Condition } from '../platform/condition.ts';
 import type { ExitReason } from '../platform/exit.ts';
 import type { Dependants } from './dependants.ts';
 import { type AcceptedWork, Drain } from './drain.ts';
@@ -61,6 +61,8 @@ export class LifeCycle {
   readonly #settings: LifeSettings;
   readonly #dependants: Dependants;
   readonly #progress: Condition;
+  /** Apart from `progress`, which every turn notifies: no call should wake a wait for the ending. */
+  readonly #changes = new Condition();
   #mayServe: boolean;
   /** Unset until it serves, and again once it has handed over. */
   #serving: Promise<void> | undefined;
@@ -89,13 +91,13 @@ export class LifeCycle {
     if (steps.work && !isAbrupt()) {
       steps.open();
       if (!this.#mayServe) this.#enter('standby');
-      await this.#progress.until(() => this.#mayServe || this.ending);
+      await this.#changes.until(() => this.#mayServe || this.ending);
     }
     if (steps.work && this.#mayServe && !isAbrupt()) {
       this.#enter('serving');
       await this.#attempt((this.#serving = steps.serve()), isAbrupt);
     }
-    await this.#progress.until(() => this.ending);
+    await this.#changes.until(() => this.ending);
 
     if (steps.work && !isAbrupt()) {
       this.#enter('draining');
@@ -143,13 +145,13 @@ export class LifeCycle {
   /** The instance before it takes no more work. */
   takeOver(): void {
     this.#mayServe = true;
-    this.#progress.notify();
+    this.#changes.notify();
   }
 
   /** The instance before it is gone, so it and those below it take up the names. False if it ends. */
   async promote(): Promise<boolean> {
     this.takeOver();
-    await this.#progress.until(() => this.phase === 'serving' || this.ending);
+    await this.#changes.until(() => this.phase === 'serving' || this.ending);
     if (!this.ending) await this.#steps.claimName();
     if (!this.ending) await this.#dependants.promote();
     return !this.ending;
@@ -173,6 +175,7 @@ export class LifeCycle {
 
   #changed(): void {
     for (const listener of this.onChange) listener();
+    this.#changes.notify();
     this.#progress.notify();
   }
 
@@ -188,8 +191,8 @@ export class LifeCycle {
     let isDone = false;
     void step
       .catch((error) => isMoot() || this.crash(error))
-      .then(() => ((isDone = true), this.#progress.notify()));
-    await this.#progress.until(() => isDone || isMoot());
+      .then(() => ((isDone = true), this.#changes.notify()));
+    await this.#changes.until(() => isDone || isMoot());
   }
 
   async #handOver(): Promise<void> {
@@ -216,7 +219,7 @@ export class LifeCycle {
     }
     while (isIn('cleaning')) {
       const by = clock.now() + CLEANUP_PATIENCE_MS;
-      const isOver = await this.#progress.until(
+      const isOver = await this.#changes.until(
         () => !isIn('cleaning'),
         () => by,
       );
