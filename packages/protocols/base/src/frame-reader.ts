@@ -1,16 +1,6 @@
 import { IpcmError } from './errors.ts';
 
 const PREFIX_BYTES = 4;
-const LARGE_FRAME_BYTES = 512 * 1024;
-
-let keepsFreedMemory = false;
-
-// glibc gives freed memory back to the system above twice the largest block that it has seen freed,
-// and faulting it in again costs a large frame several times its trip. This block is never touched.
-function keepFreedMemory(): void {
-  if (!keepsFreedMemory) Buffer.allocUnsafeSlow(30 * 2 ** 20);
-  keepsFreedMemory = true;
-}
 
 /** A frame as it goes into a byte stream: its length, then its bytes. */
 export function prefixed(frame: Uint8Array): Buffer {
@@ -79,7 +69,6 @@ export class FrameReader {
       );
     }
     if (start + length > chunk.length) {
-      if (length >= LARGE_FRAME_BYTES) keepFreedMemory();
       this.#partial = Buffer.allocUnsafe(length);
       return start;
     }

@@ -1,4 +1,5 @@
 import { IpcmError, newerFormat } from '@ipcm/protocol-base';
+import { expectBlocksOf } from '../../platform/allocator.ts';
 import { type Entry, NOTICE } from './entries.ts';
 import type { Contact } from '../names/peer-record.ts';
 
@@ -57,6 +58,7 @@ export function packBatch(
   const textBytes = Buffer.byteLength(text);
   let offset = BATCH_HEAD + textBytes;
   const frame = Buffer.allocUnsafe(blobs.reduce((sum, blob) => sum + blob.length, offset));
+  expectBlocksOf(frame.length);
   frame[0] = VERSION;
   frame[1] = BATCH;
   frame.writeUInt32LE(textBytes, 2);
@@ -88,6 +90,7 @@ export function unpack(bytes: Uint8Array): Batch | Piece {
   const frame = Buffer.isBuffer(bytes)
     ? bytes
     : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  expectBlocksOf(frame.length);
   if (frame.length < BATCH_HEAD) throw badFrame('it is too short');
   if (frame[0]! > VERSION) throw newerFormat('A frame', frame[0]!, VERSION);
   if (frame[0] === VERSION && frame[1] === BATCH) return unpackBatch(frame);
