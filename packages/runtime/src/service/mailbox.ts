@@ -41,7 +41,7 @@ export class Mailbox {
   #concurrency = 1;
   #spent = 0;
   #lastFinish = 0;
-  /** How long the last turn held the event loop. */
+  /** How long the last turn kept the next from beginning. */
   lastRunMs = 0;
 
   constructor(concurrency: number, progress: Condition) {
@@ -139,19 +139,21 @@ export class Mailbox {
     const unfinished = this.context.run(turn);
     this.#progress.notify();
     this.#entered = false;
-    if (!unfinished) return this.#finish(turn, startedAt);
+    if (!unfinished) return this.#finish(turn, startedAt, true);
     this.running.push(turn);
+    const isAlone = this.#concurrency === 1;
+    if (!isAlone) this.lastRunMs = real.now() - startedAt;
     return unfinished.then(() => {
       this.running.splice(this.running.indexOf(turn), 1);
-      this.#finish(turn, startedAt);
+      this.#finish(turn, startedAt, isAlone);
       this.#progress.notify();
     });
   }
 
-  #finish(turn: Turn, startedAt: number): void {
+  #finish(turn: Turn, startedAt: number, wasAlone: boolean): void {
     this.context.finish(turn);
     const now = real.now();
-    this.lastRunMs = now - startedAt;
+    if (wasAlone) this.lastRunMs = now - startedAt;
     if (!turn.isMail) return;
     const before = this.#spent;
     // Time in which several turns ran counts once.
