@@ -320,7 +320,10 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
   }
 
   #proxy<P>(verb: string, bind: (method: Method) => (...args: unknown[]) => unknown): P {
-    return methodProxy(`${verb} ${printable(this.name)}`, (name) => bind(methodOf(name)));
+    return methodProxy(
+      () => `${verb} ${printable(this.name)}`,
+      (name) => bind(methodOf(name)),
+    );
   }
 }
 

@@ -8,31 +8,46 @@ const NEVER_REMOTE = new Set([
   '__esModule',
 ]);
 
+const SOURCE = Symbol('ipcm.methods');
+
+interface Source {
+  label(): string;
+  methodFor(name: string): (...args: unknown[]) => unknown;
+}
+
+interface Methods {
+  readonly [SOURCE]?: Source;
+}
+
+function describe(this: Methods | undefined): string {
+  return `[${this?.[SOURCE]?.label() ?? 'remote methods'}]`;
+}
+
+const base = {
+  [Symbol.for('nodejs.util.inspect.custom')]: describe,
+  [Symbol.for('chai/inspect')]: describe,
+  toString: describe,
+};
+
+// One for all, since `get(key).call` makes such an object for each call, and V8 is slow to adopt a prototype.
+const prototype: object = Object.create(
+  new Proxy(base, {
+    get(target, name, receiver: Methods) {
+      if (typeof name === 'symbol' || name in target || NEVER_REMOTE.has(name))
+        return Reflect.get(target, name, receiver);
+      const value = receiver[SOURCE]?.methodFor(name);
+      // Writable, so that a test can stub it.
+      if (value)
+        Reflect.defineProperty(receiver, name, { value, writable: true, configurable: true });
+      return value;
+    },
+  }),
+);
+
 /**
- * An object on which every name is a method. The proxy is only its prototype, and each method is kept
- * as an own property once it has been made, so a second call costs a plain property read.
+ * An object on which every name is a method. The proxy is only above it, and each method is kept as an
+ * own property once it has been made, so a second call costs a plain property read.
  */
-export function methodProxy<T>(
-  label: string,
-  methodFor: (name: string) => (...args: unknown[]) => unknown,
-): T {
-  const describe = (): string => `[${label}]`;
-  const base = {
-    [Symbol.for('nodejs.util.inspect.custom')]: describe,
-    [Symbol.for('chai/inspect')]: describe,
-    toString: describe,
-  };
-  const methods: object = Object.create(
-    new Proxy(base, {
-      get(target, name, receiver) {
-        if (typeof name === 'symbol' || name in target || NEVER_REMOTE.has(name))
-          return Reflect.get(target, name, receiver);
-        const value = methodFor(name);
-        // Writable, so that a test can stub it.
-        Reflect.defineProperty(methods, name, { value, writable: true, configurable: true });
-        return value;
-      },
-    }),
-  );
-  return methods as T;
+export function methodProxy<T>(label: Source['label'], methodFor: Source['methodFor']): T {
+  return Object.defineProperty(Object.create(prototype), SOURCE, { value: { label, methodFor } });
 }

@@ -48,6 +48,7 @@ export interface DeadValue extends CastValue {
 
 /* eslint-disable no-control-regex -- no store takes NUL or half of a surrogate pair, so they are escaped */
 export function spellKey(key: string): string {
+  if (!/[\0\x01\ud800-\udfff]/.test(key)) return key;
   return key.replace(/[\0\x01]|\p{Cs}/gu, (unit) => {
     const code = unit.charCodeAt(0);
     return `\x01${code.toString(16)}`;

@@ -114,7 +114,7 @@ class ThreadPool {
     const { timeout, signal } = settingRules;
     return {
       call: methodProxy(
-        'call pool',
+        () => 'call pool',
         (name) =>
           (...args) =>
             holding(
