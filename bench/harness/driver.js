@@ -1,5 +1,5 @@
 import { fork } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+import { installedNode } from '../../test/nodes.js';
 
 const STEP_LIMIT_MS = 300_000;
 
@@ -12,11 +12,11 @@ export class Driver {
   #step;
   #exited;
 
-  /** `node` is another Node than this one, among the peers. */
+  /** `node` is the major version of another Node than this one. */
   constructor(node) {
     this.#child = fork(new URL('driver-main.js', import.meta.url), {
       env,
-      execPath: node && fileURLToPath(new URL(`../node_modules/${node}`, import.meta.url)),
+      execPath: node && installedNode(node),
       // An older V8 cannot read what a newer one has serialized.
       serialization: node ? 'json' : 'advanced',
       // Whatever a contender prints must stay out of the report.

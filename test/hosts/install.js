@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { checkout, npmInstall, run } from '../install/project.js';
+import { installedNode } from '../nodes.js';
 
 const PACKAGES = ['base', 'unix-socket', 'memory', 'atomic-pipe', 'message-files']
   .map((name) => `protocols/${name}`)
@@ -13,17 +14,8 @@ async function installTools() {
   const lock = fs.readFileSync(join(tools, 'package-lock.json'), 'utf8');
   const installed = join(tools, 'node_modules/.installed');
   if (fs.existsSync(installed) && fs.readFileSync(installed, 'utf8') === lock) return;
-  // Forced, for the Node of another system. No script runs, so no tool reports its installation.
-  await run(
-    tools,
-    'npm',
-    'ci',
-    '--force',
-    '--ignore-scripts',
-    '--no-bin-links',
-    '--no-audit',
-    '--no-fund',
-  );
+  // No script runs, so no tool reports its installation.
+  await run(tools, 'npm', 'ci', '--ignore-scripts', '--no-bin-links', '--no-audit', '--no-fund');
   fs.writeFileSync(installed, lock);
 }
 
@@ -46,6 +38,9 @@ export async function mochaGlobalSetup() {
   const scratch = (process.env.IPCM_HOSTS = fs.mkdtempSync(join(tmpdir(), 'hosts-')));
   fs.mkdirSync(join(scratch, 'installed'));
   await Promise.all([installTools(), installPackages(join(scratch, 'installed'))]);
+  // Here, since the tests run side by side.
+  for (const major of [22, 24, 26]) installedNode(major);
+  installedNode(20, 'windows');
 }
 
 export function mochaGlobalTeardown() {

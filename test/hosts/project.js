@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { eventually } from '../../packages/runtime/test/support/outcomes.js';
 import { checkout } from '../install/project.js';
+import { installedNode } from '../nodes.js';
 
 export { eventually };
 
@@ -15,8 +16,7 @@ export const toolPath = (path) =>
     join(checkout, 'node_modules', path),
   ].find(fs.existsSync);
 
-export const nodeOf = (version) =>
-  version === 20 ? process.execPath : toolPath(`node-${version}/bin/node`);
+export const nodeOf = (version) => (version === 20 ? process.execPath : installedNode(version));
 
 export const page = (name) => fs.readFileSync(join(checkout, 'docs', name), 'utf8');
 
