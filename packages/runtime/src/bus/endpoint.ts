@@ -134,14 +134,15 @@ export class Endpoint {
     return { ...this.#record, address: (this.named ?? this.direct).address, active: true };
   }
 
-  async claim(slot: number): Promise<void> {
+  /** With `succeeds`, the other slots may still be held by the instances that a reload replaces. */
+  async claim(slot: number, succeeds = false): Promise<void> {
     const record = { ...this.#record, slot };
     const named = new Connection(this.bus, addressOf(this.name, slot), this.#linkEvents);
     await named.open(record, record.kept === true);
     if (this.refusal) return named.close(record.kept ? Infinity : 0);
     this.named = named;
     this.#record = record;
-    await this.#checkAlone();
+    await this.#checkAlone(succeeds);
   }
 
   /** Reads the name's stored mail, each piece of which stays stored until it is acknowledged. */
@@ -204,13 +205,15 @@ export class Endpoint {
   }
 
   // The protocol guards each slot. That the other slots hold nothing but fellow replicas is ours to see.
-  async #checkAlone(): Promise<void> {
+  async #checkAlone(succeeds = false): Promise<void> {
     const { instance, service, hidden, kept } = this.#record;
     if (hidden) return;
+    // Whoever starts the successors of a nested service is itself a successor, and so another owner.
     const isFellow = ({ service: other }: KnownPeer): boolean =>
-      service?.group !== undefined &&
-      other?.group === service.group &&
-      (other.group === 'open' || other.owner.instance === service.owner.instance);
+      (succeeds && other !== undefined && other.parent === service?.parent) ||
+      (service?.group !== undefined &&
+        other?.group === service.group &&
+        (other.group === 'open' || other.owner.instance === service.owner.instance));
     const peers = await this.roster.find(this.name);
     if (peers.every((peer) => peer.instance === instance || !peer.active || isFellow(peer))) return;
     await this.close({ keepFor: kept ? Infinity : 0 });

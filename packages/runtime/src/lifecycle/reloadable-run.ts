@@ -35,8 +35,14 @@ export class ReloadableRun<Instance extends Replaceable> implements Run {
     this.exited = this.#follow();
   }
 
-  /** Starts a successor beside the instance, and swaps them only if that start succeeds. */
-  async replace(launch: () => Instance): Promise<void> {
+  /**
+   * Starts a successor beside the instance, and swaps them only if that start succeeds.
+   * `unheld` gives the names of those standbys that have no predecessor.
+   */
+  async replace(
+    launch: () => Instance,
+    unheld: (standbys: KnownPeer[]) => Promise<string[]>,
+  ): Promise<void> {
     await this.started.catch(() => {});
     const old = this.current;
     if (this.#phase !== 'serving' || old.ending) return;
@@ -44,12 +50,14 @@ export class ReloadableRun<Instance extends Replaceable> implements Run {
     try {
       await successor.started;
       const standbys = await successor.prepare();
+      // Nobody hands over to these, so they serve only once the old one is gone. It must not wait for them.
+      const down = await unheld(standbys.slice(1));
       // One that has begun to end by itself is not replaced: its restart rule decides what follows.
       if (this.#isEnding || old.ending) return void (await this.exited);
       this.#phase = 'handing over';
       // The old one cannot go on now, but it must not hold the name for long with nobody to hand it to.
       void successor.exited.then(() => old.end(stopped({ successor: 'restart' })));
-      await old.end(stopped({ successor: 'reload', standbys }));
+      await old.end(stopped({ successor: 'reload', standbys, down }));
       await old.exited;
       if (this.#isEnding) return;
       await successor.promote();

@@ -35,16 +35,16 @@ export async function joinBus(endpoint: Endpoint, registration: Registration): P
 
 export async function claimName(
   endpoint: Endpoint,
-  { name, slot, facts }: Registration,
+  { name, slot, facts, standBy }: Registration,
 ): Promise<void> {
-  if (facts.group !== 'open') return endpoint.claim(slot);
+  if (facts.group !== 'open') return endpoint.claim(slot, standBy);
   // The slot of a member that is restarting or reloading keeps its keys and its mail for that one.
   const tried = new Set<number>();
   for (const [reserved, owner] of await endpoint.reservations.of(name))
     if (reserved !== slot || owner.instance !== facts.owner.instance) tried.add(reserved);
   for (let next = slot; ;) {
     try {
-      if (!tried.has(next)) return await endpoint.claim(next);
+      if (!tried.has(next)) return await endpoint.claim(next, standBy);
     } catch (error) {
       if (!hasCode(error, 'ERR_IPCM_NAME_TAKEN') || endpoint.refusal) throw error;
     }

@@ -111,7 +111,10 @@ export class Replica implements Supervised {
     if (this.retired || !this.#run) return;
     await this.reserve();
     try {
-      await this.#run.replace(() => this.#launchInstance({ standBy: true }));
+      await this.#run.replace(
+        () => this.#launchInstance({ standBy: true }),
+        (standbys) => unheldNames(this.replicaSet.access.endpoint, standbys),
+      );
     } finally {
       if (this.restart === 'temporary' || this.retired) await this.#reserve(undefined);
     }
@@ -233,6 +236,12 @@ export class Replica implements Supervised {
       after: repaired?.then(() => after) ?? after,
     });
   }
+}
+
+async function unheldNames({ roster }: Endpoint, peers: KnownPeer[]): Promise<string[]> {
+  const names = [...new Set(peers.map(({ name }) => name))];
+  const holders = await Promise.all(names.map((name) => roster.find(name)));
+  return names.filter((_, index) => !holders[index]!.some((peer) => peer.active));
 }
 
 /**

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { eventually, expectCode } from '../support/outcomes.js';
+import { eventually, expectCode, rejectionOf } from '../support/outcomes.js';
 import { nextRestart, onEachProtocol } from './scene.js';
 
 // So that a test which waits for the end of a drain fails, however busy the machine is.
@@ -46,6 +46,42 @@ onEachProtocol('a reload', (scene) => {
     expect(await caller.call.ask('plain', 'echo', 1)).to.equal(1);
     await stream.return();
     await reloaded;
+  });
+
+  it('hands over one nested replica while another goes on with a stream', async () => {
+    const nested = [{ name: 'feed', replicas: 2, timeout: patient.timeout }];
+    const outer = await scene.start('outer', { ...patient, quirks: { nested } });
+    const feed = await scene.attach('feed');
+    const before = await feed.all.id();
+    const stream = feed.stream.count();
+    await stream.next();
+    const reloaded = outer.reload();
+    await scene.line('feed cleanup stopped');
+    // A new sender finds a successor only under the name.
+    await eventually(async () => {
+      const fresh = await scene.attach('feed');
+      return (await fresh.all.id()).every((id) => !before.includes(id));
+    });
+    await stream.return();
+    await reloaded;
+    expect(scene.lines(/feed cleanup/)).to.eql(Array(2).fill('feed cleanup stopped'));
+  });
+
+  it('does not wait for a call to a nested service that only the successor has', async () => {
+    const outer = await scene.start('outer', {
+      ...patient,
+      exposeErrorDetails: true,
+      quirks: { nested: [{ name: 'inner' }] },
+    });
+    await (await scene.attach('inner')).stop();
+    const call = outer.call.job('late', ['wait', 'gate'], ['ask', 'inner', 'echo', 1]);
+    await scene.line('outer began late #1');
+    const reloaded = outer.reload();
+    await isDraining(outer);
+    scene.open('gate');
+    expect((await rejectionOf(call)).message).to.include('cannot come back while this waits');
+    await reloaded;
+    expect(await outer.call.ask('inner', 'echo', 2)).to.equal(2);
   });
 
   it('lets a handler wait for a call back to its own service', async () => {
