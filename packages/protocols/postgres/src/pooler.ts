@@ -5,7 +5,8 @@ import type { Backend } from './backend.ts';
 import type { BackendKey } from './cancel.ts';
 
 const WHO = { text: 'SELECT pg_backend_pid() AS pid' };
-const ROUNDS_TOGETHER = 3;
+// In a busy pool, any one round can give both clients the answers of a session of their own by chance.
+const ROUNDS_TOGETHER = 24;
 const ROUNDS_ALONE = 10;
 const PAUSE_MS = 20;
 
@@ -48,6 +49,8 @@ async function isShared(
 ): Promise<boolean> {
   try {
     for (let round = 0; round < ROUNDS_TOGETHER; round++) {
+      // Clients that ask in step can each keep meeting the same session.
+      if (Math.random() < 0.5) await sleep(1);
       const asking = other.query(WHO).then(pidOf);
       let theirs: number | undefined;
       for (let alone = 0; theirs === undefined; alone++) {

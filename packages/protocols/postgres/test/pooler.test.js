@@ -71,6 +71,18 @@ describeNeeding('postgres behind PgBouncer', ['postgres', 'pgbouncer'], () => {
     });
   }
 
+  it('refuses transaction mode to each of many that connect at once', async () => {
+    const settings = { pool_mode: 'transaction', default_pool_size: 3, server_round_robin: 1 };
+    const route = await startPooler(settings);
+    await tracesIn(route, settings.default_pool_size);
+    const codeOfTry = async () =>
+      (await rejectionOf(postgres.spawn(placeOf(postgres, route)))).code;
+    for (let round = 0; round < 40; round++) {
+      const codes = await Promise.all(Array.from({ length: 6 }, codeOfTry));
+      expect(codes).to.eql(Array(6).fill('ERR_IPCM_BAD_OPTION'));
+    }
+  });
+
   it('refuses statement mode', async () => {
     const route = await startPooler({ pool_mode: 'statement' });
     expect((await rejectionOf(postgres.spawn(placeOf(postgres, route)))).message).to.include(
