@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { attach } from '@ipcm/runtime';
 import { expect } from 'chai';
+import { freeze } from '../../packages/runtime/test/support/freeze.js';
 import {
   eventually,
   expectCode,
@@ -200,7 +201,7 @@ onEachStore('entities', (stage, store) => {
     await old.get('a').call.add(1);
     const cut = rejectionOf(old.get('a').call.gated(stage.path('gate')));
     await Promise.all([stage.line('a waits'), stateOf(old, 'b')]);
-    process.kill(old.servicePid, 'SIGSTOP');
+    await freeze(old.servicePid, store().endsWith('.db') ? store() : undefined);
     const read = stateOf(old, 'b').then(
       ({ balance }) => balance,
       ({ code }) => code,

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { attach, callback } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { Room } from '#fixtures/room';
+import { freeze } from '#support/freeze';
 import { eventually, expectCode, range, rejectionOf } from '#support/outcomes';
 import { runProgram } from '#support/program';
 import { inEach, PLACEMENTS, useStage } from '#support/stage';
@@ -82,7 +83,8 @@ describe('events', () => {
     });
 
     it(`reach a subscriber that was frozen through crashes and reloads (${protocol})`, async () => {
-      const bus = await stage.bus({ protocol });
+      const route = protocol === 'sqlite' ? stage.path('bus.db') : undefined;
+      const bus = await stage.bus({ protocol, route });
       const room = await stage.start(Room, {
         bus,
         name: 'room',
@@ -97,7 +99,7 @@ describe('events', () => {
         for await (const value of said) console.log(value);`,
       );
       await reader.printed(/subscribed/);
-      process.kill(reader.pid, 'SIGSTOP');
+      await freeze(reader.pid, route);
       for (const n of range(2)) {
         const pid = await room.call.say(n);
         // The event has left once a later reply has.
