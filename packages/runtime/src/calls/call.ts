@@ -41,7 +41,7 @@ export interface Target {
   readonly meta: Meta | undefined;
   /** What all its work carries, and the field for just that, made once. */
   readonly origin: MailOrigin | undefined;
-  readonly originField: string;
+  originField: string | undefined;
 }
 
 /** A method's name, or null for `handle_request`, with its JSON made once. */
@@ -165,7 +165,7 @@ export class Call implements Outgoing, Exporter {
         meta: this.meta,
         headers: origin?.headers ?? headersOf(this.#trace),
       });
-    else if (origin) this.fields += this.target.originField;
+    else if (origin) this.fields += this.target.originField ??= originField(origin);
     if (signal?.aborted) return this.fail(signal.reason, 'caller');
     if (signal) watchSignal(signal, this);
     this.startWaiting();

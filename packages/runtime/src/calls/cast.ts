@@ -71,7 +71,8 @@ function originOfDelivery({ route, origin, meta, signal }: Target, delivery: Del
           signal?.aborted && signal.reason === error ? { cancelled: true } : undefined,
         ),
     );
-  return { ...origin, meta: metaToSend(meta), headers: headersOf(trace) };
+  const more = { meta: metaToSend(meta), headers: headersOf(trace) };
+  return (more.meta ?? more.headers) || !origin ? { ...origin, ...more } : origin;
 }
 
 export function castOf(

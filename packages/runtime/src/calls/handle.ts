@@ -1,7 +1,7 @@
 import { type Inspection, inspectPeers } from '../bus/control/inspection.ts';
 import { buildMessage, deliveryOf, type Message } from '../bus/api/message.ts';
 import { nameRule } from '../bus/names/addresses.ts';
-import { type MailOrigin, MAX_STREAM_WINDOW, type Meta, originField } from '../bus/wire/entries.ts';
+import { type MailOrigin, MAX_STREAM_WINDOW, type Meta } from '../bus/wire/entries.ts';
 import { handleBrand } from '../codec/references.ts';
 import { limitOf } from '../platform/clock.ts';
 import { Listenable } from '../platform/emitter.ts';
@@ -102,10 +102,12 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
       },
     });
     withHidden = (handle, more) =>
-      new Handle(handle.#state, handle.#life, handle.#target.timeout, {
-        ...handle.#settings,
-        ...more,
-      });
+      new Handle(
+        handle.#state,
+        handle.#life,
+        handle.#target.timeout,
+        Object.assign({}, handle.#settings, more),
+      );
   }
 
   /** @internal */
@@ -121,7 +123,7 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
     const origin =
       (key ?? idempotencyKey ?? window ?? settings.origin) === undefined
         ? undefined
-        : { window, ...settings.origin, key, idempotencyKey };
+        : Object.assign({ window, key, idempotencyKey }, settings.origin);
     this.#target = {
       requests,
       route,
@@ -129,7 +131,7 @@ export class Handle<T = UnknownService> extends Listenable<HandleEvents> {
       signal: settings.signal,
       pin: key,
       origin,
-      originField: origin ? originField(origin) : '',
+      originField: undefined,
       meta: settings.meta as Meta | undefined,
     };
   }

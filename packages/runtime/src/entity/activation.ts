@@ -3,21 +3,25 @@ import { real } from '../platform/clock.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { ListNode } from '../platform/linked-list.ts';
 import { Queue } from '../platform/queue.ts';
-import { attempt } from './attempts.ts';
+import { attempt, type Job } from './attempts.ts';
 import { AwakeKey, type KeyServices, type Outcome } from './awake-key.ts';
 import { takenOver } from './committer.ts';
-import type { RecordUse } from './records.ts';
+import { noRecord, type RecordUse } from './records.ts';
 import type { Task } from './task.ts';
 
 // A long queue of quick turns lets the other keys in after this many.
 const TURNS_AT_ONCE = 256;
 
-interface Waiting {
+interface Answer {
+  resolve(outcome: unknown): void;
+  reject(error: unknown): void;
+}
+
+interface Waiting extends Answer {
   readonly task: Task | { readonly sleep: string };
   /** That of its message, which has the request and the trace. */
   readonly inContext: ReturnType<typeof keepContext>;
-  record?: RecordUse;
-  resolve(outcome: unknown): void;
+  record: RecordUse | undefined;
 }
 
 /** One key on its host. It runs the key's tasks one at a time, and loads the key when they need it. */
@@ -36,6 +40,8 @@ export class Activation {
   readonly #services: KeyServices;
   readonly #onRest: (activation: Activation) => void;
   #queue: Queue<Waiting> | undefined;
+  /** That of the turn which is under way. */
+  #running: Answer | undefined;
   /** Counts the resets, after which whatever was under way must not go on with the queue. */
   #epoch = 0;
 
@@ -59,24 +65,22 @@ export class Activation {
   /** Gives the task's result, or a promise of it, once that is safe to show. */
   submit(task: Task): unknown {
     const { awake } = this;
-    if (this.isBusy || !awake?.instance || !awake.isCurrent || task.once || task.giveUp)
+    if (this.isBusy || !awake?.instance || !awake.isCurrent || (task.once && !task.source?.()))
       return this.#enqueue(task);
-    // A call to a key that is awake and idle needs no queue, and a quick read no promise.
+    // A task for a key that is awake and idle needs no queue, and a quick read no promise.
     const epoch = this.#epoch;
+    const job = { awake, task, record: task.once ? noRecord() : undefined };
     this.isBusy = true;
-    let outcome: Outcome | Promise<Outcome>;
-    try {
-      task.check?.();
-      outcome = awake.perform(task);
-    } catch (error) {
-      outcome = Promise.reject(error);
+    const outcome = attempt(job);
+    if (!isThenable(outcome)) {
+      this.#next();
+      return awake.whenSafe(outcome.value);
     }
-    if (isThenable(outcome)) {
-      const result = outcome.then(({ value }) => value);
-      return safely(awake, result, () => epoch === this.#epoch && this.#next());
-    }
-    this.#next();
-    return awake.whenSafe(outcome.value);
+    if (job.record) useRecord(awake, task.once!, () => job.record!);
+    return new Promise((resolve, reject) => {
+      const turn = this.#conclude(job, outcome, { resolve, reject });
+      void turn.then(() => epoch === this.#epoch && this.#next());
+    });
   }
 
   /** After what is queued: runs `on_cleanup`, and lets the instance go. */
@@ -95,6 +99,9 @@ export class Activation {
   reset(): void {
     this.#epoch++;
     this.awake?.discard();
+    // Its handler may never end, and its sender must know that it is to go elsewhere.
+    this.#running?.reject(takenOver());
+    this.#running = undefined;
     this.#forget();
     this.#next();
   }
@@ -106,8 +113,9 @@ export class Activation {
   }
 
   #enqueue(task: Waiting['task']): Promise<unknown> {
-    return new Promise((resolve) => {
-      (this.#queue ??= new Queue()).push({ task, inContext: keepContext(), resolve });
+    return new Promise((resolve, reject) => {
+      const waiting = { task, inContext: keepContext(), record: undefined, resolve, reject };
+      (this.#queue ??= new Queue()).push(waiting);
       if (!this.isBusy) this.#next();
     });
   }
@@ -154,46 +162,64 @@ export class Activation {
   }
 
   /** Never rejects. It resolves at the end of the turn, and the task's own promise after its commit. */
-  async #runFirst(epoch: number): Promise<void> {
-    const { awake } = this;
+  #runFirst(epoch: number): Promise<void> {
+    const awake = this.awake!;
     const first = this.#queue!.first!;
-    const { task, resolve } = first;
-    if (!('sleep' in task) && task.once && !first.record) this.#readRecords(awake!);
+    const { task } = first;
+    if (!('sleep' in task) && task.once && !first.record) this.#readRecords(awake);
     this.#queue!.shift();
-    if ('sleep' in task) {
-      await awake?.sleep(task.sleep);
-      if (epoch === this.#epoch) this.#forget();
-      return resolve(undefined);
-    }
-    const { record } = first;
-    await new Promise<void>((endTurn) => {
-      const result = safely(awake!, attempt(awake!, task, record), endTurn);
-      resolve(
-        record
-          ? result.finally(() => --record.users === 0 && awake!.records!.delete(task.once!))
-          : result,
+    if ('sleep' in task) return this.#fallAsleep(task.sleep, epoch).then(first.resolve);
+    const job = { awake, task, record: first.record };
+    return this.#conclude(job, attempt(job), first);
+  }
+
+  async #fallAsleep(reason: string, epoch: number): Promise<void> {
+    await this.awake?.sleep(reason);
+    if (epoch === this.#epoch) this.#forget();
+  }
+
+  /** Holds back the outcome of a turn until it is safe. An error waits too, as it may tell of the state. */
+  #conclude(
+    { awake, task, record }: Job,
+    outcome: Outcome | Promise<Outcome>,
+    answer: Answer,
+  ): Promise<void> {
+    const settle = (how: keyof Answer, what: unknown): void => {
+      if (record && --record.users === 0) awake.records!.delete(task.once!);
+      answer[how](what);
+    };
+    const endTurn = (how: keyof Answer, what: unknown): void => {
+      if (this.#running === answer) this.#running = undefined;
+      const safe = awake.whenSafe(undefined);
+      if (!isThenable(safe)) return settle(how, what);
+      safe.then(
+        () => settle(how, what),
+        (error) => settle('reject', error),
       );
-    });
+    };
+    this.#running = answer;
+    return Promise.resolve(outcome).then(
+      ({ value }) => endTurn('resolve', value),
+      (error) => endTurn('reject', error),
+    );
   }
 
   // Those of all the tasks in the queue, which makes them one request.
   #readRecords(awake: AwakeKey): void {
-    const records = (awake.records ??= new Map());
     for (const waiting of this.#queue!.values()) {
-      const name = 'sleep' in waiting.task ? undefined : waiting.task.once;
-      if (!name || waiting.record) continue;
-      if (!records.has(name)) records.set(name, this.#services.records.read(this.key, name));
-      (waiting.record = records.get(name)!).users++;
+      const { task } = waiting;
+      if ('sleep' in task || !task.once || waiting.record) continue;
+      waiting.record = useRecord(awake, task.once, () =>
+        task.source?.() ? noRecord() : this.#services.records.read(this.key, task.once!),
+      );
     }
   }
 }
 
-/** Holds back the outcome of a turn until it is safe. An error waits too, as it may tell of the state. */
-function safely(awake: AwakeKey, turn: Promise<unknown>, endTurn: () => void): Promise<unknown> {
-  const settle = (): Promise<unknown> => {
-    const safe = Promise.resolve(awake.whenSafe(undefined));
-    endTurn();
-    return safe.then(() => turn);
-  };
-  return turn.then(settle, settle);
+/** Shares one record among the tasks of a key that need it, so that a repeat sees the first one's. */
+function useRecord(awake: AwakeKey, name: string, first: () => RecordUse): RecordUse {
+  const record = awake.records?.get(name) ?? first();
+  (awake.records ??= new Map()).set(name, record);
+  record.users++;
+  return record;
 }

@@ -1,7 +1,8 @@
 import { Refused } from '../bus/refusal.ts';
 import { clock, pause } from '../platform/clock.ts';
+import { isThenable } from '../platform/deferred.ts';
 import { printable } from '../platform/report.ts';
-import type { AwakeKey } from './awake-key.ts';
+import type { AwakeKey, Outcome } from './awake-key.ts';
 import { takenOver } from './committer.ts';
 import type { RecordUse } from './records.ts';
 import type { Task } from './task.ts';
@@ -9,56 +10,98 @@ import type { Task } from './task.ts';
 // The first run of a message is not stored, so it has been begun once more than this.
 const STORED_TRIES = 2;
 
+/** One task with its key, and its record if it has one. */
+export interface Job {
+  readonly awake: AwakeKey;
+  readonly task: Task;
+  readonly record: RecordUse | undefined;
+}
+
 /**
  * Runs a task unless its record says that it is done, tries it again if it asks for that, and has it
- * give up in the end. Gives its result, which may not be committed yet.
+ * give up in the end. Gives its result, which may not be committed yet. Never throws, and gives a
+ * promise only if it must.
  */
-export async function attempt(
-  awake: AwakeKey,
-  task: Task,
-  record: RecordUse | undefined,
-): Promise<unknown> {
-  const checkCurrent = (): void => {
-    if (!awake.isCurrent) throw takenOver();
-  };
-  const giveUp = (error: unknown, attempts: number, killedHost: boolean): void =>
-    awake.giveUp(task, record, (transaction) =>
-      task.giveUp!(transaction, error, attempts, killedHost),
-    );
+export function attempt(job: Job): Outcome | Promise<Outcome> {
+  const loaded = job.record?.loaded;
+  if (loaded) return loaded.then(() => unlessDone(job));
+  try {
+    return unlessDone(job);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
 
-  if (record) await record.loaded;
-  checkCurrent();
+function unlessDone(job: Job): Outcome | Promise<Outcome> {
+  const { awake, task, record } = job;
+  checkCurrent(awake);
   const { method, result, tries = 0 } = record?.value ?? {};
-  if (method === task.name) return result && awake.services.values.restore(result);
+  if (method === task.name) return { value: result && awake.services.values.restore(result) };
   if (method !== undefined) {
     const why = `its idempotencyKey has been used for ${printable(method)}`;
     throw new Refused({ code: 'ERR_IPCM_BAD_OPTION', why });
   }
   task.check?.();
   if (tries >= STORED_TRIES && task.giveUp)
-    return giveUp(new Error('Its host died while it ran.'), tries + 1, true);
+    return giveUp(job, new Error('Its host died while it ran.'), tries + 1, true);
+  return task.isSuspect ? trySuspect(job, tries) : tryOnce(job, 1);
+}
 
+async function trySuspect(job: Job, tries: number): Promise<Outcome> {
+  const { awake, task, record } = job;
   // Its last try is made alone, so that one more death has one culprit.
-  const letNextRun = task.isSuspect && tries > 0 ? await awake.services.runAlone() : undefined;
+  const letNextRun = tries > 0 ? await awake.services.runAlone() : undefined;
   try {
-    checkCurrent();
-    if (task.isSuspect) await awake.storeTry(task, record!, tries + 1);
-    for (let count = 1; ; count++) {
-      try {
-        checkCurrent();
-        if (!awake.instance) await awake.wake(task);
-        checkCurrent();
-        return (await awake.perform(task, count + (record?.value?.tries ?? 0), record)).value;
-      } catch (error) {
-        checkCurrent();
-        if (!task.giveUp) throw error;
-        const pauseMs = task.retryAfter?.(error, count);
-        if (pauseMs === undefined) return giveUp(error, count, false);
-        // Under a fake clock that stands still, the key would wait for ever.
-        await Promise.race([pause(pauseMs), new Promise<void>((end) => clock.after(pauseMs, end))]);
-      }
-    }
+    checkCurrent(awake);
+    await awake.storeTry(task, record!, tries + 1);
+    return await tryOnce(job, 1);
   } finally {
     letNextRun?.();
   }
+}
+
+function tryOnce(job: Job, count: number): Outcome | Promise<Outcome> {
+  const { awake, task } = job;
+  checkCurrent(awake);
+  try {
+    const outcome = awake.instance
+      ? perform(job, count)
+      : awake.wake(task).then(() => (checkCurrent(awake), perform(job, count)));
+    return isThenable(outcome)
+      ? outcome.catch((error) => afterFailure(job, count, error))
+      : outcome;
+  } catch (error) {
+    return afterFailure(job, count, error);
+  }
+}
+
+function perform({ awake, task, record }: Job, count: number): Outcome | Promise<Outcome> {
+  return awake.perform(task, count + (record?.value?.tries ?? 0), record);
+}
+
+async function afterFailure(job: Job, count: number, error: unknown): Promise<Outcome> {
+  const { awake, task } = job;
+  checkCurrent(awake);
+  if (!task.giveUp) throw error;
+  const pauseMs = task.retryAfter?.(error, count);
+  if (pauseMs === undefined) return giveUp(job, error, count, false);
+  // Under a fake clock that stands still, the key would wait for ever.
+  await Promise.race([pause(pauseMs), new Promise<void>((end) => clock.after(pauseMs, end))]);
+  return tryOnce(job, count + 1);
+}
+
+function giveUp(
+  { awake, task, record }: Job,
+  error: unknown,
+  attempts: number,
+  killedHost: boolean,
+): Outcome {
+  awake.giveUp(task, record, (transaction) =>
+    task.giveUp!(transaction, error, attempts, killedHost),
+  );
+  return { value: undefined };
+}
+
+function checkCurrent(awake: AwakeKey): void {
+  if (!awake.isCurrent) throw takenOver();
 }

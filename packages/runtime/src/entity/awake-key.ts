@@ -208,6 +208,7 @@ export class AwakeKey implements KeyTurns {
     record: RecordUse,
     result: Stored | undefined,
   ): void {
+    if ((transaction.source = task.source?.())) return;
     record.value = task.forgetsOnce ? undefined : { method: task.name, result };
     const row = this.services.records.rowFor(this.key, task.once!, record.value ?? {});
     transaction[task.forgetsOnce ? 'spent' : 'record'] = row;

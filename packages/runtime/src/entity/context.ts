@@ -46,11 +46,12 @@ function transactionOf(turns: KeyTurns | undefined, what: string): Transaction {
 /** The same peer, whose casts become part of the turn that a key is running. */
 export function castingInto(peer: Peer, sender: () => KeyTurns | undefined): Peer {
   return withHidden(peer, {
-    sink(method, args, origin) {
+    sink(method, args, { key, idempotencyKey, meta, headers }) {
       const turns = sender();
       const transaction = transactionOf(turns, 'A cast');
       const stored = turns!.services.values.store(args, 'args');
-      (transaction.casts ??= []).push({ ...origin, to: peer.name, method, args: stored });
+      const cast = { key, idempotencyKey, meta, headers, to: peer.name, method, args: stored };
+      (transaction.casts ??= []).push(cast);
     },
   });
 }
@@ -81,8 +82,8 @@ export class KeyContext implements EntityContext {
 
   get request(): RequestContext | undefined {
     const turn = this.#turns.turn;
-    const request = turn?.task.request;
-    if (!request) return undefined;
+    const request = turn?.task.request ?? turn?.task.localRequest;
+    if (!turn || !request) return undefined;
     return {
       from: request.from,
       id: request.id,

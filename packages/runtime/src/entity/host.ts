@@ -11,10 +11,11 @@ import type { HostedService, ServiceHost } from '../service/host.ts';
 import { HOOK_NAMES } from '../service/hooks.ts';
 import { callableMethodsOf } from '../service/interface.ts';
 import type { IncomingRequest } from '../service/request.ts';
+import type { RelayedCast } from './arrivals.ts';
+import { DELIVER } from './bus-delivery.ts';
 import type { EntityClass } from './entity.ts';
 import { Keys } from './keys.ts';
 import { callerRecord } from './records.ts';
-import { DELIVER, type RelayedCast } from './relay.ts';
 import { type DeadValue, readKey, spellKey } from './rows.ts';
 import { openStore } from './settings.ts';
 import { KeyStream } from './stream.ts';
@@ -29,6 +30,7 @@ const STORE_RETRY_MS = 500;
 /** The ordinary service that hosts the keys of an entity class. It passes each message to its key. */
 class EntityHost {
   readonly #Class: EntityClass;
+  readonly #methods: ReadonlySet<string>;
   readonly #newArguments: () => unknown[];
   readonly #host: ServiceHost;
   readonly #context: ServiceContext;
@@ -36,11 +38,13 @@ class EntityHost {
 
   constructor(
     Class: EntityClass,
+    methods: ReadonlySet<string>,
     newArguments: () => unknown[],
     host: ServiceHost,
     context: ServiceContext,
   ) {
     this.#Class = Class;
+    this.#methods = methods;
     this.#newArguments = newArguments;
     this.#host = host;
     this.#context = context;
@@ -58,6 +62,7 @@ class EntityHost {
     if (life.ending?.abrupt) return store.close();
     const keys = (this.keys = new Keys(
       this.#Class,
+      this.#methods,
       this.#newArguments,
       host,
       this.#context,
@@ -90,37 +95,12 @@ class EntityHost {
     return new KeyStream(this.keys!, key, request, args);
   }
 
-  /** Resolves once each of another entity's casts has had its effect, now or before. */
-  deliver(casts: RelayedCast[], isSuspect: boolean, methods: ReadonlySet<string>): unknown {
+  deliver(casts: RelayedCast[], isSuspect: boolean): unknown {
     const request = this.#context.request as IncomingRequest;
     const key = this.#keyOf(request);
-    const { values } = this.keys!;
-    let failure: { error: unknown } | undefined;
-    const submit = async ({ id, method, args, idempotencyKey }: RelayedCast): Promise<void> => {
-      const task = new CastTask(this.#context, request, {
-        key,
-        method,
-        meta: request.origin!.meta,
-        once: idempotencyKey === undefined ? `cast ${id}` : callerRecord(idempotencyKey),
-        stored: () => args,
-        args() {
-          if (methods.has(method) || method === 'on_timer')
-            return values.restore(args) as unknown[];
-          throw new Error(`It has no method ${printable(method)}.`);
-        },
-      });
-      task.isSuspect = isSuspect;
-      // The sender repeats them all, and none may have its effect ahead of one that has not.
-      task.check = () => {
-        if (failure) throw failure.error;
-      };
-      try {
-        await this.#submit(key, task);
-      } catch (error) {
-        throw (failure ??= { error }).error;
-      }
-    };
-    return this.#answer(request, key, () => Promise.all(casts.map(submit)).then(() => {}));
+    return this.#answer(request, key, () =>
+      this.keys!.arrivals.fromBus(request, key, casts, isSuspect),
+    );
   }
 
   /** Sends a dead letter again, in the commit that removes it. */
@@ -241,12 +221,11 @@ export function hostEntities(
   context: ServiceContext,
 ): HostedService {
   const methods = callableMethodsOf(Object.create(Class.prototype), [...HOOK_NAMES, 'on_timer']);
-  const entities = new EntityHost(Class, newArguments, host, context);
+  const entities = new EntityHost(Class, methods, newArguments, host, context);
   const receive = (...args: unknown[]): unknown => entities.receive(args);
   const callable = {
     ...Object.fromEntries([...methods, 'on_timer'].map((name) => [name, receive])),
-    [DELIVER]: (casts: RelayedCast[], isSuspect: boolean) =>
-      entities.deliver(casts, isSuspect, methods),
+    [DELIVER]: (casts: RelayedCast[], isSuspect: boolean) => entities.deliver(casts, isSuspect),
     [KEYS_METHOD]: (prefix: string, after: string) => entities.listKeys(prefix, after),
     [RETRY_METHOD]: (id: string) => entities.retry(id),
     $state: () => entities.readState(),

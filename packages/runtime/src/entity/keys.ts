@@ -8,6 +8,7 @@ import type { ServiceContext } from '../service/context.ts';
 import type { ServiceHost } from '../service/host.ts';
 import { requestOf } from '../service/producer.ts';
 import type { Activation } from './activation.ts';
+import { Arrivals } from './arrivals.ts';
 import type { AwakeKey, KeyServices } from './awake-key.ts';
 import { ActiveKeys } from './active-keys.ts';
 import type { Group } from './committer.ts';
@@ -34,6 +35,7 @@ export class Keys implements KeyServices, ShardEvents {
   readonly shards: Shards;
   readonly records: Records;
   readonly active: ActiveKeys;
+  readonly arrivals: Arrivals;
   readonly relay: Relay;
   readonly values: Values;
   readonly turns: KeyServices['turns'];
@@ -46,6 +48,7 @@ export class Keys implements KeyServices, ShardEvents {
 
   constructor(
     Class: EntityClass,
+    methods: ReadonlySet<string>,
     newArguments: () => unknown[],
     host: ServiceHost,
     context: ServiceContext,
@@ -75,7 +78,8 @@ export class Keys implements KeyServices, ShardEvents {
       this.values,
     );
     this.#deadLetters = new DeadLetters(endpoint, this.reads, this.values);
-    this.relay = new Relay(context, this.reads, this.shards, this.#deadLetters, this.values);
+    this.arrivals = new Arrivals(host, this, this.active, methods);
+    this.relay = new Relay(this, this.#deadLetters);
   }
 
   /** The key on whose behalf code is running. */
@@ -103,9 +107,10 @@ export class Keys implements KeyServices, ShardEvents {
   }
 
   publish(key: string, group: Group, transaction: Transaction, firstTimer: number): void {
-    const { casts, events, deadLetter, record, spent } = transaction;
+    const { casts, events, deadLetter, record, spent, source } = transaction;
     if (record) group.write(record);
     if (spent) group.delete(spent);
+    source?.removeIn(group);
     if (deadLetter) this.#deadLetters.stage(key, group, deadLetter);
     for (const cast of casts ?? []) this.relay.stage(key, group, cast);
     for (const [name, value] of events ?? [])

@@ -16,10 +16,13 @@ export const callerRecord = (idempotencyKey: string): string => `key ${idempoten
 /** One record, which every turn that needs it shares until the last of them is committed. */
 export interface RecordUse {
   /** Resolves once `value` has been read. */
-  readonly loaded: Promise<void>;
+  readonly loaded?: Promise<void>;
   value: RecordValue | undefined;
   users: number;
 }
+
+/** For a message that is known to have none. */
+export const noRecord = (): RecordUse => ({ value: undefined, users: 0 });
 
 /** The records of what has been done, which keep a repeated message from having its effect twice. */
 export class Records {

@@ -1,43 +1,29 @@
-import { hasCode, type StateRow } from '@ipcm/protocol-base';
+import type { StateRow } from '@ipcm/protocol-base';
 import { Refused } from '../bus/refusal.ts';
-import { type Peer, withHidden } from '../calls/handle.ts';
 import { pause } from '../platform/clock.ts';
 import { Condition } from '../platform/condition.ts';
 import { uniqueId } from '../platform/identity.ts';
-import { Queue } from '../platform/queue.ts';
-import { printable, summaryOf, warn } from '../platform/report.ts';
 import type { ServiceContext } from '../service/context.ts';
+import type { Arrivals } from './arrivals.ts';
+import { deliverOverBus } from './bus-delivery.ts';
 import type { Group } from './committer.ts';
 import type { DeadLetters } from './dead-letters.ts';
+import { Pair, Pending } from './pair.ts';
 import type { Reads } from './reads.ts';
-import { type CastValue, type DeadValue, readKey, rowOf, type Stored } from './rows.ts';
+import { type CastValue, type DeadValue, readKey, rowOf } from './rows.ts';
 import type { Shards } from './shards.ts';
 import type { Values } from './values.ts';
 
 const PAGE = 512;
-const BATCH = { casts: 128, length: 256 * 1024 };
 const MAX_PENDING = 100_000;
-const RETRY_MS = { min: 20, max: 1000 };
-// What an ordinary service may die of one cast. An entity counts that by itself.
-const DEATHS_ALLOWED = 3;
-const HOPELESS = ['NO_SUCH_METHOD', 'UNSERIALIZABLE', 'TOO_LARGE', 'UNSUPPORTED', 'BAD_OPTION'].map(
-  (code) => `ERR_IPCM_${code}`,
-);
+const REMOVE_AGAIN_MS = 1000;
 
-/** The method by which a host takes the casts of other entities. */
-export const DELIVER = '$deliver';
-
-/** A cast on its way from one entity to another. */
-export interface RelayedCast {
-  readonly id: string;
-  readonly method: string;
-  readonly args: Stored;
-  readonly idempotencyKey?: string;
-}
-
-interface Pending {
-  readonly row: StateRow;
-  readonly cast: CastValue;
+interface RelayParts {
+  readonly context: ServiceContext;
+  readonly reads: Reads;
+  readonly shards: Shards;
+  readonly arrivals: Arrivals;
+  readonly values: Values;
 }
 
 interface Delivered {
@@ -46,42 +32,22 @@ interface Delivered {
   readonly letter: DeadValue | undefined;
 }
 
-/** The casts from one key to one receiver, of which one batch at a time is under way. */
-interface Pair {
-  readonly id: string;
-  readonly shard: number;
-  readonly queue: Queue<Pending>;
-  /** Its first batch may have been running when a host died. */
-  isSuspect: boolean;
-  isFailing?: boolean;
-}
-
-/** Sends the casts that turns have committed, again and again, until their receivers have them. */
+/** Keeps the casts that turns have committed until their receivers have them, and then removes them. */
 export class Relay {
-  readonly #context: ServiceContext;
-  readonly #reads: Reads;
-  readonly #shards: Shards;
+  readonly #parts: RelayParts;
   readonly #deadLetters: DeadLetters;
-  readonly #values: Values;
   readonly #pairs = new Map<string, Pair>();
+  /** They begin once their commit has added all its casts. */
+  readonly #newPairs: Pair[] = [];
   readonly #changes = new Condition();
   /** The delivered casts whose rows one commit removes. */
   #removal: { group: Group; casts: Delivered[] } | undefined;
   #pending = 0;
   #order = 0;
 
-  constructor(
-    context: ServiceContext,
-    reads: Reads,
-    shards: Shards,
-    deadLetters: DeadLetters,
-    values: Values,
-  ) {
-    this.#context = context;
-    this.#reads = reads;
-    this.#shards = shards;
+  constructor(parts: RelayParts, deadLetters: DeadLetters) {
+    this.#parts = parts;
     this.#deadLetters = deadLetters;
-    this.#values = values;
   }
 
   checkRoom(): void {
@@ -93,27 +59,29 @@ export class Relay {
   stage(key: string, group: Group, cast: CastValue): void {
     const row = rowOf('cast', key, uniqueId(), ++this.#order, cast);
     group.write(row);
-    group.effects.push(() => this.#add({ row, cast }, false));
+    group.effects.push(() => this.#add(new Pending(row, cast, false)));
   }
 
   /** Takes up what the last owner of these shards had not delivered, ahead of anything new. */
   async recover(shards: number[]): Promise<() => void> {
+    const { reads } = this.#parts;
     const rows: StateRow[] = [];
     for (
       let page;
-      (page = await this.#reads.list({ kind: 'cast', shards, after: rows.at(-1), limit: PAGE }));
+      (page = await reads.list({ kind: 'cast', shards, after: rows.at(-1), limit: PAGE }));
     ) {
       rows.push(...page);
       if (page.length < PAGE) break;
     }
     this.#order = Math.max(this.#order, rows.at(-1)?.due ?? 0);
-    return () => rows.forEach((row) => this.#add({ row, cast: JSON.parse(row.value) }, true));
+    return () => rows.forEach((row) => this.#add(new Pending(row, JSON.parse(row.value), true)));
   }
 
   /** Leaves to the store the casts of a shard, or of all. */
   drop(shard?: number): void {
     for (const pair of this.#pairs.values()) {
       if (shard !== undefined && pair.shard !== shard) continue;
+      pair.isDropped = true;
       this.#pending -= pair.queue.size;
       this.#pairs.delete(pair.id);
     }
@@ -123,76 +91,80 @@ export class Relay {
   /** Resolves once no cast of a shard's is under way to another service, or at `by`. */
   async flushed(shard: number, by: number): Promise<void> {
     const isUnderWay = (pair: Pair): boolean =>
-      pair.shard === shard && !pair.isFailing && pair.queue.first?.cast.to !== this.#context.name;
+      pair.shard === shard && !pair.isFailing && pair.to !== this.#parts.context.name;
     await this.#changes.until(
       () => ![...this.#pairs.values()].some(isUnderWay),
       () => by,
     );
   }
 
-  #add(pending: Pending, isSuspect: boolean): void {
+  #add(pending: Pending): void {
     const { row, cast } = pending;
     const id = JSON.stringify([row.key, cast.to, cast.key]);
-    const known = this.#pairs.get(id);
-    const pair = known ?? { id, shard: row.shard, queue: new Queue(), isSuspect };
+    let pair = this.#pairs.get(id);
+    if (!pair) {
+      this.#pairs.set(id, (pair = new Pair(id, pending)));
+      if (this.#newPairs.push(pair) === 1) queueMicrotask(this.#beginNewPairs);
+    }
     pair.queue.push(pending);
     this.#pending++;
-    if (known) return;
-    this.#pairs.set(id, pair);
-    queueMicrotask(() => void this.#sendAll(pair));
   }
 
-  async #sendAll(pair: Pair): Promise<void> {
-    const isOurs = (): boolean => this.#pairs.get(pair.id) === pair;
-    let [pauseMs, deaths] = [0, 0];
-    let isEntity = pair.queue.first!.cast.key !== undefined;
-    while (isOurs() && pair.queue.size > 0) {
-      // After a failure they go one at a time, so that one which can never go is found.
-      const batch = isEntity && !pair.isFailing ? batchOf(pair.queue) : [pair.queue.first!];
-      const { cast } = batch[0]!;
-      const peer = this.#peerFor(cast, isEntity);
-      const wasReady = !isEntity && (await peer.ready());
-      let letter: DeadValue | undefined;
-      try {
-        await (isEntity
-          ? toEntity(peer, batch, pair.isSuspect)
-          : toService(peer, cast, this.#values));
-      } catch (error) {
-        const hasDied = hasCode(error, 'ERR_IPCM_PEER_GONE');
-        const isService = isEntity && hasCode(error, 'ERR_IPCM_NO_SUCH_METHOD');
-        const isHopeless = batch.length === 1 && !isService && hasCode(error, ...HOPELESS);
-        if (isHopeless || (wasReady && hasDied && ++deaths === DEATHS_ALLOWED))
-          letter = {
-            ...cast,
-            from: this.#context.name,
-            attempts: deaths || 1,
-            error: summaryOf(error),
-          };
-        else {
-          isEntity &&= !isService;
-          pair.isSuspect ||= hasDied;
-          if (!isService)
-            await this.#wait(
-              pair,
-              (pauseMs = Math.min(pauseMs * 2 || RETRY_MS.min, RETRY_MS.max)),
-              error,
-            );
-          continue;
-        }
-      }
-      if (!isOurs()) return;
-      for (let count = batch.length; count > 0; count--)
-        this.#remove({ row: pair.queue.shift()!.row, letter });
-      this.#pending -= batch.length;
-      [pauseMs, deaths, pair.isSuspect, pair.isFailing] = [0, 0, false, false];
+  readonly #beginNewPairs = (): void => {
+    for (const pair of this.#newPairs.splice(0)) this.#sendNext(pair);
+  };
+
+  #sendNext(pair: Pair): void {
+    if (pair.isDropped) return;
+    const { context, arrivals } = this.#parts;
+    const { first } = pair.queue;
+    if (!first) {
+      this.#pairs.delete(pair.id);
+      return this.#changes.notify();
     }
-    if (isOurs()) this.#pairs.delete(pair.id);
-    this.#changes.notify();
+    const { key } = first.cast;
+    const isLocal = pair.to === context.name && key !== undefined && arrivals.takesLocally(key);
+    if (isLocal && first.maySkipBus) this.#handOver(pair, key);
+    else void this.#sendOverBus(pair);
+  }
+
+  /** Both keys are under one lease, so the receiver's own commit can remove each row. */
+  #handOver(pair: Pair, key: string): void {
+    const batch = pair.takeForThisHost();
+    const casts = batch.map((pending) => ({
+      id: pending.row.name,
+      method: pending.cast.method,
+      args: pending.cast.args,
+      source: () => (pair.isDropped ? undefined : pending),
+    }));
+    this.#parts.arrivals.fromThisHost(key, casts, () => this.#afterHandOver(pair, batch));
+  }
+
+  // A turn can fail and be committed all the same, so only the commits tell what is left to send.
+  #afterHandOver(pair: Pair, batch: Pending[]): void {
+    if (pair.isDropped) return;
+    const open = batch.find(({ removal }) => removal?.phase === 'pending')?.removal;
+    const again = (): void => this.#afterHandOver(pair, batch);
+    if (open) return void open.outcome.promise.then(again, again);
+    for (; pair.queue.first?.removal?.phase === 'committed'; this.#pending--) pair.queue.shift();
+    this.#sendNext(pair);
+  }
+
+  async #sendOverBus(pair: Pair): Promise<void> {
+    const { context, values } = this.#parts;
+    const onFailing = (): void => this.#changes.notify();
+    const { count, letter } = await deliverOverBus(pair, context, values, onFailing);
+    if (pair.isDropped) return;
+    for (let left = count; left > 0; left--) this.#remove({ row: pair.queue.shift()!.row, letter });
+    this.#pending -= count;
+    pair.isSuspect = pair.isFailing = false;
+    this.#sendNext(pair);
   }
 
   #remove(delivered: Delivered): void {
     const { row, letter } = delivered;
-    const { committer } = this.#shards;
+    const { shards } = this.#parts;
+    const { committer } = shards;
     const { group } = committer;
     group.delete(row);
     if (letter) this.#deadLetters.stage(readKey(row.key), group, letter);
@@ -201,60 +173,9 @@ export class Relay {
     this.#removal = { group, casts };
     // A row that stayed would be sent again at the next start, when its receiver may have forgotten it.
     group.outcome.promise.catch(async () => {
-      await pause(RETRY_MS.max);
+      await pause(REMOVE_AGAIN_MS);
       for (const each of casts)
-        if (committer === this.#shards.committer && this.#shards.holds(each.row.shard))
-          this.#remove(each);
+        if (committer === shards.committer && shards.holds(each.row.shard)) this.#remove(each);
     });
   }
-
-  async #wait(pair: Pair, ms: number, error: unknown): Promise<void> {
-    const { to } = pair.queue.first!.cast;
-    pair.isFailing = true;
-    this.#changes.notify();
-    if (ms === RETRY_MS.max)
-      warn(`Casts of entities wait for ${printable(to)}: ${summaryOf(error)}`, `relay ${to}`);
-    await pause(ms);
-  }
-
-  #peerFor({ to, key, method, meta, headers }: CastValue, isEntity: boolean): Peer {
-    // A batch may have several methods, but not one that is traced.
-    const origin = { headers, castOf: isEntity && !headers ? undefined : method };
-    // A service would run a slow cast again after each timeout.
-    const timeout = isEntity ? undefined : 0;
-    return withHidden(this.#context.peer(to), { key, meta, origin, timeout });
-  }
-}
-
-function toEntity(peer: Peer, batch: Pending[], isSuspect: boolean): Promise<unknown> {
-  const casts = batch.map(
-    ({ row: { name: id }, cast: { method, args, idempotencyKey } }): RelayedCast =>
-      idempotencyKey === undefined ? { id, method, args } : { id, method, args, idempotencyKey },
-  );
-  return peer.call[DELIVER]!(casts, isSuspect);
-}
-
-// As a call, since only a reply shows that it has been handled. One that throws has been, too.
-async function toService(
-  peer: Peer,
-  { to, method, args }: CastValue,
-  values: Values,
-): Promise<void> {
-  await peer.call[method]!(...(values.restore(args) as unknown[])).catch((error) => {
-    // Only the runtime's own errors say which request they are about.
-    if (!hasCode(error, 'ERR_IPCM_REMOTE') && error?.service === to && error.requestId) throw error;
-  });
-}
-
-/** The first casts, as far as they fit one call and share its context. */
-function batchOf(queue: Queue<Pending>): Pending[] {
-  const all = queue.values(BATCH.casts);
-  const contextOf = ({ meta, headers }: CastValue): string => JSON.stringify([meta, headers]);
-  const context = contextOf(all[0]!.cast);
-  let length = 0;
-  const end = all.findIndex(
-    ({ row, cast }, index) =>
-      ((length += row.value.length) > BATCH.length && index > 0) || contextOf(cast) !== context,
-  );
-  return end < 0 ? all : all.slice(0, end);
 }

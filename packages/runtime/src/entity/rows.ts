@@ -76,6 +76,12 @@ export function rowOf(
   due: number,
   value: object,
 ): StateRow {
-  const spelled = { key: spellKey(key), name: spellName(name) };
-  return { kind, ...spelled, shard: shardOf(key), due, value: JSON.stringify(value) };
+  return {
+    kind,
+    key: spellKey(key),
+    name: spellName(name),
+    shard: shardOf(key),
+    due,
+    value: JSON.stringify(value),
+  };
 }

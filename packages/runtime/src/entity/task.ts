@@ -1,20 +1,32 @@
 import type { Turn as HostTurn } from '../service/mailbox.ts';
-import type { IncomingRequest } from '../service/request.ts';
+import type { IncomingRequest, RequestContext } from '../service/request.ts';
+import type { Group } from './committer.ts';
 import type { EntityInstance } from './entity.ts';
 import type { Transaction } from './transaction.ts';
+
+export type TaskRequest = Omit<RequestContext, 'defer'>;
+
+/** The stored row that a task comes from. */
+export interface Source {
+  removeIn(group: Group): void;
+}
 
 /** What is to be done in one turn of one key. */
 export interface Task {
   /** The method or hook. */
   readonly name: string;
-  /** Unset for a timer, and for the hooks. */
+  /** Unset for a timer, for the hooks, and for a cast that has not been on the bus. */
   readonly request?: IncomingRequest;
+  /** What such a cast's handler sees in its place. */
+  readonly localRequest?: TaskRequest;
   /** For `on_start`: the request that woke the key, whose meta and trace it has. */
   readonly wokenBy?: IncomingRequest;
   /** The name of the record that says that it is done. With one, it has its effect once. */
   readonly once?: string;
   /** Set if that record only counts its tries, because the turn itself removes what it came from. */
   readonly forgetsOnce?: boolean;
+  /** Its row, for as long as no other host can have sent it. To remove that spares it the record. */
+  source?(): Source | undefined;
   /** Whether its result is wanted, which must then be one that can travel. */
   readonly answers?: boolean;
   /** It may have been running when a host died, so each try is stored before it begins. */

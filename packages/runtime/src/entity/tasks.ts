@@ -9,7 +9,7 @@ import type { IncomingRequest } from '../service/request.ts';
 import type { EntityInstance } from './entity.ts';
 import { callerRecord } from './records.ts';
 import { type CastValue, type Stored } from './rows.ts';
-import type { Task } from './task.ts';
+import type { Task, TaskRequest } from './task.ts';
 import type { Transaction } from './transaction.ts';
 
 // The key waits meanwhile, so that what was sent after the cast stays after it.
@@ -64,14 +64,16 @@ export interface Cast extends Pick<CastValue, 'method' | 'meta'> {
 /** A cast to one key. Nobody hears of its failure, so it is tried again and then set aside. */
 export class CastTask implements Task {
   readonly name: string;
-  readonly request: IncomingRequest;
+  readonly request: IncomingRequest | undefined;
   readonly once: string | undefined;
+  localRequest: TaskRequest | undefined;
   isSuspect = false;
-  check: (() => void) | undefined;
+  check: Task['check'];
+  source: Task['source'];
   readonly #cast: Cast;
   readonly #context: ServiceContext;
 
-  constructor(context: ServiceContext, request: IncomingRequest, cast: Cast) {
+  constructor(context: ServiceContext, request: IncomingRequest | undefined, cast: Cast) {
     this.name = cast.method;
     this.request = request;
     this.once = cast.once;
@@ -97,7 +99,7 @@ export class CastTask implements Task {
     } catch (why) {
       return log('It cannot be kept as a dead letter:', why);
     }
-    const { from } = this.request;
+    const from = this.request?.from ?? to;
     transaction.deadLetter = {
       to,
       from,
@@ -112,7 +114,7 @@ export class CastTask implements Task {
 
   // The relay sends another entity's cast again by itself.
   forward(): unknown {
-    if (this.request.entry[0] !== CAST) return undefined;
+    if (this.request?.entry[0] !== CAST) return undefined;
     return ownerOf(this.#context, this.request).cast[this.name]!(...this.#cast.args());
   }
 }

@@ -3,6 +3,7 @@ import { nameRule } from '../bus/names/addresses.ts';
 import { badOption, checkOptions, checkValue, is, rule } from '../platform/options.ts';
 import type { TimerSchedule } from './entity.ts';
 import { type CastValue, type DeadValue, type Stored, type TimerValue } from './rows.ts';
+import type { Source } from './task.ts';
 
 const LAST_DATE = 8.64e15;
 
@@ -37,11 +38,12 @@ export class Transaction {
   record: StateRow | undefined;
   /** Another row that goes with it. */
   spent: RowId | undefined;
+  source: Source | undefined;
   removes = false;
 
   get isEmpty(): boolean {
-    const { timers, casts, events, deadLetter, record, spent, removes } = this;
-    return !(timers ?? casts ?? events ?? deadLetter ?? record ?? spent ?? removes);
+    const { timers, casts, events, deadLetter, record, spent, source, removes } = this;
+    return !(timers ?? casts ?? events ?? deadLetter ?? record ?? spent ?? source ?? removes);
   }
 
   /** A time that has passed means as soon as possible. */

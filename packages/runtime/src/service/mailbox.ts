@@ -157,7 +157,9 @@ export class Mailbox {
     if (!turn.isMail) return;
     const before = this.#spent;
     // Time in which several turns ran counts once.
-    this.#spent += now - Math.max(startedAt, this.#lastFinish) + LEAST_TURN_MS;
+    const elapsed = now - Math.max(startedAt, this.#lastFinish) + LEAST_TURN_MS;
+    // The first of several to finish may have spent it waiting, while the event loop turned.
+    this.#spent += wasAlone || before > 0 ? elapsed : Math.min(elapsed, SLICE_MS / 4);
     this.#lastFinish = now;
     // If the event loop turns by itself meanwhile, as it does between reads, there is no need to yield.
     if (before < SLICE_MS / 4 && this.#spent >= SLICE_MS / 4)

@@ -1,0 +1,136 @@
+import { once } from 'node:events';
+import { rmSync } from 'node:fs';
+import { stateStore } from '@ipcm/protocol-sqlite';
+import { attach, Entity } from '@ipcm/runtime';
+import { expect } from 'chai';
+import { eventually, range } from '../../packages/runtime/test/support/outcomes.js';
+import { useStage } from '../../packages/runtime/test/support/stage.js';
+
+describe('a cast between two keys of one host', () => {
+  const stage = useStage({ runIn: 'inline' });
+  const protocol = new URL('refusing-store.js', import.meta.url).href;
+  let bus, onTake;
+  beforeEach(async () => ([bus, onTake] = [await stage.bus(), () => {}]));
+
+  class Log extends Entity {
+    state = [];
+    constructor(host) {
+      super();
+      this.host = host;
+    }
+    tell(to, values, withMeta = []) {
+      const peer = this.ctx.peer('logs').get(to);
+      for (const value of values)
+        void (withMeta.includes(value) ? peer.with({ meta: { a: 'b' } }) : peer).cast.take(value);
+    }
+    take(value) {
+      this.state.push(value);
+      return onTake(value, this);
+    }
+    read() {
+      return this.state;
+    }
+    where() {
+      return this.host;
+    }
+  }
+
+  const open = (host, options) =>
+    stage.start(Log, {
+      bus,
+      name: 'logs',
+      args: [host],
+      store: { protocol, route: stage.path('state.db') },
+      ...options,
+    });
+
+  async function rows(kind) {
+    const place = { route: stage.path('state.db'), service: 'logs', options: {} };
+    const store = await stateStore.open(place);
+    return store.list({ kind, shards: range(256), limit: 100 }).finally(() => store.close());
+  }
+  const allDelivered = () => eventually(async () => (await rows('cast')).length === 0);
+
+  it('has a request like any other, and leaves no record', async () => {
+    const logs = await open();
+    const requests = [];
+    onTake = (_, { ctx: { request } }) => {
+      if (requests.push(request) === 1) throw new Error('not yet');
+    };
+    await logs.get('b').call.read();
+    await logs.get('a').call.tell('b', [0, 1]);
+    await allDelivered();
+    expect(await logs.get('b').call.read()).to.eql([0, 1]);
+    expect(await rows('record')).to.eql([]);
+    expect(requests.map(({ attempt }) => attempt)).to.eql([1, 2, 1]);
+    expect(new Set(requests.map(({ id }) => id)).size).to.equal(2);
+    expect(requests[2]).to.deep.include({ from: 'logs', meta: {} });
+    expect(requests[2].signal.aborted).to.equal(false);
+  });
+
+  it('keeps its place among those that take the bus', async () => {
+    const logs = await open('only', { mailboxLimit: 5 });
+    await logs.get('a').call.tell('b', range(300), [0, 7, 8, 200]);
+    await allDelivered();
+    expect(await logs.get('b').call.read()).to.eql(range(300));
+  });
+
+  it('has its effect once, if the store takes a part of its batch and refuses the rest', async () => {
+    const logs = await open();
+    const refused = once(process, 'refused-commit');
+    onTake = async (value) => {
+      if (value !== 2) return;
+      onTake = () => {};
+      await eventually(async () => (await rows('cast')).length === 3);
+      stage.write('state.db.full', '');
+    };
+    await logs.get('a').call.tell('b', range(5));
+    await refused;
+    rmSync(stage.path('state.db.full'));
+    await allDelivered();
+    expect(await logs.get('b').call.read()).to.eql(range(5));
+  });
+
+  describe('that is running as a second host joins', () => {
+    let logs, stays, moves;
+    const join = (host) => open(host, { group: true });
+    const where = (key) => logs.get(key).call.where();
+
+    beforeEach(async () => {
+      await join('first');
+      const second = await join('second');
+      logs = await attach(bus, 'logs');
+      stage.after(() => logs.close());
+      const keys = range(40).map(String);
+      const places = await Promise.all(keys.map(where));
+      [stays, moves] = ['first', 'second'].map((host) => keys[places.indexOf(host)]);
+      await second.stop();
+    });
+
+    /** Sends three casts, and holds the second on the first host. Gives what lets it go on. */
+    async function holdSecondCast(from, to) {
+      await where(to);
+      const held = new Promise((resolve) => {
+        onTake = (value, { host }) => value === 1 && host === 'first' && new Promise(resolve);
+      });
+      await logs.get(from).call.tell(to, range(3));
+      return held;
+    }
+
+    it('has its effect once, though the new host of its sender sends it again', async () => {
+      const goOn = await holdSecondCast(moves, stays);
+      await join('second');
+      await eventually(async () => (await where(moves)) === 'second');
+      goOn();
+      await allDelivered();
+      expect(await logs.get(stays).call.read()).to.eql(range(3));
+    });
+
+    it('follows its receiver, though its handler never ends', async () => {
+      await holdSecondCast(stays, moves);
+      await join('second');
+      await allDelivered();
+      expect(await logs.get(moves).call.read()).to.eql(range(3));
+    });
+  });
+});
