@@ -2,7 +2,7 @@
 // loads it, and Node takes longer to find and link a hundred modules than to start. An application's
 // bundler gets what tsc has built instead.
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
@@ -38,20 +38,72 @@ const apart = (filter, path) => ({
     onResolve({ filter }, ({ kind }) => (kind === 'entry-point' ? null : { path, external: true })),
 });
 
-const { metafile } = await build({
+/** Puts this code in the place of what matches. */
+const replaced = (filter, contents) => ({
+  name: 'replaced',
+  setup: ({ onLoad }) =>
+    onLoad({ filter }, ({ path }) => ({ contents, loader: 'ts', resolveDir: dirname(path) })),
+});
+
+// Each child reads and keeps the source. Names stay, for stack traces.
+const compact = {
   ...commonJs,
-  entryPoints: {
-    runtime: 'src/entry/runtime.ts',
-    superjson: 'superjson',
-    'import-url': 'src/platform/import-url.ts',
-  },
-  plugins: [apart(/^superjson$/, './superjson.cjs'), apart(/import-url\.ts$/, './import-url.cjs')],
-  // Each child reads and keeps the source. Names stay, for stack traces.
   minifyWhitespace: true,
   minifySyntax: true,
   lineLimit: 120,
   legalComments: 'none',
   metafile: true,
+};
+
+// What hosts entities is a file of its own, which only their hosts load.
+const RUNTIME = 'src/entry/runtime.ts';
+const runtimePlugins = [
+  replaced(
+    /entity[\\/]host\.ts$/,
+    "export const hostEntities = (...args) => require('./entities.cjs').hostEntities(...args);",
+  ),
+  apart(/entities\.cjs$/, './entities.cjs'),
+  apart(/^superjson$/, './superjson.cjs'),
+  apart(/import-url\.ts$/, './import-url.cjs'),
+];
+
+/**
+ * No module may be there twice, so that file takes from the runtime's whatever this has. Gives the
+ * `export` statements that the runtime's file needs for it. Two exports of one name fail the build.
+ */
+async function buildEntities() {
+  const trial = { ...compact, entryPoints: [RUNTIME], plugins: runtimePlugins, write: false };
+  const { inputs: inRuntime } = (await build(trial)).metafile;
+  const shared = new Set();
+  const share = ({ path, resolveDir, kind }) => {
+    const file = relative(root, join(resolveDir, path)).replaceAll(sep, '/');
+    const isPackage = path.startsWith('@');
+    if (kind === 'entry-point' || !(isPackage || inRuntime[file])) return null;
+    shared.add(isPackage ? path : file);
+    return { path: './runtime.cjs', external: true };
+  };
+  await build({
+    ...compact,
+    entryPoints: { entities: 'src/entity/host.ts' },
+    plugins: [{ name: 'share', setup: ({ onResolve }) => onResolve({ filter: /^[.@]/ }, share) }],
+  });
+  let statements = '';
+  for (const file of shared) {
+    const names = Object.keys(await import(file.replace(/^src(.*)ts$/, './dist$1js')));
+    statements += `export { ${names} } from '${file.replace(/^src/, '..')}';\n`;
+  }
+  return statements;
+}
+
+const entry = readFileSync(join(root, RUNTIME), 'utf8') + (await buildEntities());
+const { metafile } = await build({
+  ...compact,
+  entryPoints: {
+    runtime: RUNTIME,
+    superjson: 'superjson',
+    'import-url': 'src/platform/import-url.ts',
+  },
+  plugins: [replaced(/entry[\\/]runtime\.ts$/, entry), ...runtimePlugins],
 });
 
 await build({

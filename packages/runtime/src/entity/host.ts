@@ -17,7 +17,7 @@ import type { EntityClass } from './entity.ts';
 import { Keys } from './keys.ts';
 import { callerRecord } from './records.ts';
 import { type DeadValue, readKey, spellKey } from './rows.ts';
-import { openStore } from './settings.ts';
+import { openStateStore } from './settings.ts';
 import { KeyStream } from './stream.ts';
 import type { Task } from './task.ts';
 import { CallTask, CastTask, mailIdOf, ownerOf } from './tasks.ts';
@@ -53,7 +53,7 @@ class EntityHost {
   async start(): Promise<void> {
     const host = this.#host;
     const { endpoint, plan, life } = host;
-    const store = await openStore(
+    const store = await openStateStore(
       plan.settings.entity,
       endpoint.name,
       endpoint.bus,

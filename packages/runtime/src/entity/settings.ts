@@ -105,7 +105,7 @@ export function checkClass(Class: ServiceClass, settings: HostSettings): void {
 }
 
 /** The store that was chosen, or else the bus's own server or file. */
-export async function openStore(
+export async function openStateStore(
   { store }: EntitySettings,
   name: string,
   bus: BusContext,
