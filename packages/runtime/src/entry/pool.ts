@@ -24,17 +24,17 @@ async function run(task: Task): Promise<Outcome> {
 }
 
 async function perform({ module, name, args }: Task, trace: Trace | undefined): Promise<Outcome> {
-  let whileLoading: string | undefined = fileOf(module);
+  let isLoaded = false;
   try {
     const work = functionIn(await (loading ??= loadAsChild(module, '')), name);
-    whileLoading = undefined;
+    isLoaded = true;
     const call = (): unknown => work(...(thaw(args) as unknown[]));
     const result = freeze(await (trace ? trace.run(call) : call()), 'result');
     trace?.end(true);
     return { result };
   } catch (error) {
     trace?.end(false, error);
-    return { error: freezeThrown(error), whileLoading };
+    return { error: freezeThrown(error), whileLoading: isLoaded ? undefined : fileOf(module) };
   }
 }
 

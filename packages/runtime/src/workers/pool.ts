@@ -92,6 +92,10 @@ class ThreadPool {
         // By default piscina blocks an idle thread, or ends it, and what a task left behind never runs.
         atomics: 'disabled',
         idleTimeout: Infinity,
+        // Or it sends the first task to the back of the queue whenever it finds no free thread.
+        stricterFIFO: true,
+        // Nothing reads its histograms.
+        recordTiming: false,
         ...threadFlags(),
         ...(options as object),
         filename: mainFile('pool'),

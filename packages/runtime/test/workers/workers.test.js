@@ -1,7 +1,7 @@
 import { pidIsRunning } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { Foreman } from '#fixtures/foreman';
-import { expectCode, rejectionOf } from '#support/outcomes';
+import { expectCode, range, rejectionOf } from '#support/outcomes';
 import { inEach, ISOLATED, PLACEMENTS } from '#support/stage';
 
 inEach(PLACEMENTS, 'workers and pools', (stage) => {
@@ -55,6 +55,10 @@ inEach(PLACEMENTS, 'workers and pools', (stage) => {
     expect(
       await rejectionOf(foreman.call.result({ ...options, export: 'fail', maxRestarts: 1 })),
     ).to.include({ code: 'E_TASK' });
+  });
+
+  it("begins a pool's tasks in the order in which they came", async () => {
+    expect(await foreman.call.finishingOrder(20)).to.eql(range(20));
   });
 
   it('runs tasks on a pool, with the values and errors of a call', async () => {
