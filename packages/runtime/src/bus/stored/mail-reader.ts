@@ -1,14 +1,12 @@
 import { pause } from '../../platform/clock.ts';
 import { deferred } from '../../platform/deferred.ts';
-import { diagnostics } from '../../platform/diagnostics.ts';
-import { holding } from '../../platform/keep-alive.ts';
-import { printable, summaryOf, warn } from '../../platform/report.ts';
-import { type Connection, type Reader, RETRY_MS } from '../connection.ts';
+import { printable, warn } from '../../platform/report.ts';
+import type { Connection, Reader } from '../connection.ts';
 import { type Entry, isWork, originOf, outlivesReceiver, type Work } from '../wire/entries.ts';
 import { type Batch, batchId } from '../wire/frames.ts';
 import type { Backlog, OpenBatch } from './backlog.ts';
 import type { Tries } from './bookmark.ts';
-import { storeLetter } from './dead-letter-notes.ts';
+import { keepLetter } from './letter-keeper.ts';
 
 // How much stored mail waits in memory at once. The first also bounds the size of the bookmark.
 const MAX_BATCHES = 128;
@@ -274,30 +272,12 @@ export class MailReader implements Reader {
     });
   }
 
-  /**
-   * Resolves after the first try, and goes on trying until the reading ends. A full store has room
-   * for the letter only once the mail behind it has been read.
-   */
-  async #keepLetter(
+  #keepLetter(
     read: ReadBatch,
     index: number,
     attempts: number,
     error: string,
     onKept: () => void,
-  ): Promise<void> {
-    if (!this.#connection.isReading) return;
-    (read.setAside ??= new Set()).add(index);
-    await this.#storeLetter(read, index, attempts, error).then(onKept, (failure) => {
-      warn(`Could not store a dead letter yet: ${summaryOf(failure)}`);
-      void pause(RETRY_MS).then(() => this.#keepLetter(read, index, attempts, error, onKept));
-    });
-  }
-
-  async #storeLetter(
-    read: ReadBatch,
-    index: number,
-    attempts: number,
-    error: string,
   ): Promise<void> {
     const { name: to, maxFrameBytes } = this.#settings;
     const entry = read.batch.entries[index] as Work;
@@ -311,7 +291,7 @@ export class MailReader implements Reader {
       stamp: Date.now(),
       entry,
     };
-    await holding(storeLetter(this.#connection.link, letter, maxFrameBytes));
-    diagnostics.deadLetter.publish({ id: letter.id, name: to, from, attempts, error });
+    (read.setAside ??= new Set()).add(index);
+    return keepLetter(this.#connection, letter, maxFrameBytes, onKept);
   }
 }
