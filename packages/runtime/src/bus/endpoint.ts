@@ -31,6 +31,8 @@ export interface CloseOptions {
   /** How long the name and its stored mail wait for another holder. */
   readonly keepFor?: number;
   readonly flushLimit?: number;
+  /** What those who wait on the endpoint are told, if not just that it is closed. */
+  readonly why?: Refusal;
   /** Runs just before the name is given up. Mail is read until then. */
   atLast?(): Promise<void>;
 }
@@ -175,11 +177,11 @@ export class Endpoint {
     return (this.#closing ??= this.#close(options));
   }
 
-  async #close({ keepFor = 0, flushLimit, atLast }: CloseOptions): Promise<void> {
+  async #close({ keepFor = 0, flushLimit, why = CLOSED, atLast }: CloseOptions): Promise<void> {
     const { named, direct } = this;
     const lost = this.refusal !== undefined;
     if (!atLast) named?.stopReading();
-    this.#end(CLOSED);
+    this.#end(why);
     if (!lost) {
       await this.flushed(flushLimit);
       // The bus may have been removed already, and the counts with it.
@@ -216,7 +218,8 @@ export class Endpoint {
         (other.group === 'open' || other.owner.instance === service.owner.instance));
     const peers = await this.roster.find(this.name);
     if (peers.every((peer) => peer.instance === instance || !peer.active || isFellow(peer))) return;
-    await this.close({ keepFor: kept ? Infinity : 0 });
-    throw nameIsTaken(this.name);
+    const error = nameIsTaken(this.name);
+    await this.close({ keepFor: kept ? Infinity : 0, why: failureOf(error) });
+    throw error;
   }
 }

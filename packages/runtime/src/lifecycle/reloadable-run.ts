@@ -37,11 +37,11 @@ export class ReloadableRun<Instance extends Replaceable> implements Run {
 
   /**
    * Starts a successor beside the instance, and swaps them only if that start succeeds.
-   * `unheld` gives the names of those standbys that have no predecessor.
+   * `freeNames` gives the names of those standbys that have no predecessor, and never rejects.
    */
   async replace(
     launch: () => Instance,
-    unheld: (standbys: KnownPeer[]) => Promise<string[]>,
+    freeNames: (standbys: KnownPeer[]) => Promise<string[]>,
   ): Promise<void> {
     await this.started.catch(() => {});
     const old = this.current;
@@ -51,7 +51,7 @@ export class ReloadableRun<Instance extends Replaceable> implements Run {
       await successor.started;
       const standbys = await successor.prepare();
       // Nobody hands over to these, so they serve only once the old one is gone. It must not wait for them.
-      const down = await unheld(standbys.slice(1));
+      const down = await freeNames(standbys.slice(1));
       // One that has begun to end by itself is not replaced: its restart rule decides what follows.
       if (this.#isEnding || old.ending) return void (await this.exited);
       this.#phase = 'handing over';

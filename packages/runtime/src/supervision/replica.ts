@@ -113,7 +113,7 @@ export class Replica implements Supervised {
     try {
       await this.#run.replace(
         () => this.#launchInstance({ standBy: true }),
-        (standbys) => unheldNames(this.replicaSet.access.endpoint, standbys),
+        (standbys) => freeNames(this.replicaSet.access.endpoint, standbys),
       );
     } finally {
       if (this.restart === 'temporary' || this.retired) await this.#reserve(undefined);
@@ -238,10 +238,11 @@ export class Replica implements Supervised {
   }
 }
 
-async function unheldNames({ roster }: Endpoint, peers: KnownPeer[]): Promise<string[]> {
+async function freeNames({ roster }: Endpoint, peers: KnownPeer[]): Promise<string[]> {
   const names = [...new Set(peers.map(({ name }) => name))];
-  const holders = await Promise.all(names.map((name) => roster.find(name)));
-  return names.filter((_, index) => !holders[index]!.some((peer) => peer.active));
+  // To take a free name for held costs only a wait, which is no reason to fail the reload.
+  const held = await Promise.all(names.map((name) => roster.isHeld(name).catch(() => true)));
+  return names.filter((_, index) => !held[index]);
 }
 
 /**

@@ -30,7 +30,7 @@ async function isNameFree({ name, isNamed }: ServiceConfig, parent?: Parent): Pr
   if (parent?.dependants.standing !== 'prepared') return false;
   const { roster, reservations } = parent.endpoint;
   if ((await reservations.of(name)).size > 0) return false;
-  return !(await roster.find(name)).some((peer) => peer.active);
+  return !(await roster.isHeld(name));
 }
 
 export async function deploy(

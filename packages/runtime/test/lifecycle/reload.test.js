@@ -2,7 +2,8 @@ import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { eventually, expectCode, rejectionOf } from '../support/outcomes.js';
-import { nextRestart, onEachProtocol } from './scene.js';
+import { nextRestart, onEachProtocol, useScene } from './scene.js';
+import unlisting, { unlisted } from './unlisting.js';
 
 // So that a test which waits for the end of a drain fails, however busy the machine is.
 const patient = { runIn: 'thread', timeout: 3_600_000 };
@@ -188,5 +189,20 @@ onEachProtocol('a reload', (scene) => {
     scene.open('free');
     expect(await call).to.equal('fine');
     await Promise.all([busy, reloaded, restarted]);
+  });
+});
+
+describe('a reload whose starter cannot look a nested service up', () => {
+  const scene = useScene(unlisting);
+  afterEach(() => unlisted.clear());
+
+  it('goes through, and leaves no standby behind', async () => {
+    const quirks = { nested: [{ name: 'inner' }] };
+    const outer = await scene.start('outer', { ...patient, quirks });
+    const before = await outer.call.ask('inner', 'id');
+    unlisted.add('inner');
+    await outer.reload();
+    expect(await outer.call.ask('inner', 'id')).not.to.equal(before);
+    expect(scene.lines(/cleanup/)).to.eql(['outer cleanup stopped', 'inner cleanup stopped']);
   });
 });
