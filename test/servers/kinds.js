@@ -40,6 +40,8 @@ export const kinds = {
     debian: 'mariadb-server',
     refusesRoot: true,
     ready: /ready for connections/,
+    // A client can tell two starts apart only by their second.
+    leastMsBetweenStarts: 1000,
     url: ({ port, password }) => `mysql://${login('ipcm', password)}@127.0.0.1:${port}/ipcm`,
     setUp({ folder, password = '' }) {
       const statements = [

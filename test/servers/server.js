@@ -4,6 +4,7 @@ import { chownSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:f
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { kinds } from './kinds.js';
 import { findProgram } from './programs.js';
@@ -45,6 +46,7 @@ class Server {
   #settings;
   #processOptions;
   #child;
+  #readyAt = 0;
   #abandon = () => {
     this.#child?.kill(this.#kind.crashSignal ?? 'SIGKILL');
     rmSync(this.#settings.folder, { recursive: true, force: true, maxRetries: 5 });
@@ -102,6 +104,8 @@ class Server {
 
   /** Starts it again after `stop`, on the same port and data. Does nothing while it runs. */
   async start() {
+    const early = this.#readyAt + (this.#kind.leastMsBetweenStarts ?? 0) - Date.now();
+    if (!this.#child && early > 0) await sleep(early);
     if (this.#child) return;
     const [program, ...args] = [...this.#kind.run(this.#settings), ...this.#settings.args];
     const child = (this.#child = spawn(
@@ -123,6 +127,7 @@ class Server {
         reject(new Error(`${program} did not start:\n${log}`));
       });
     });
+    this.#readyAt = Date.now();
   }
 
   /** Ends the process and keeps its data. With `crash`, it gets no chance to put them in order. */
