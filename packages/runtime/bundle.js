@@ -60,7 +60,10 @@ const RUNTIME = 'src/entry/runtime.ts';
 const runtimePlugins = [
   replaced(
     /entity[\\/]host\.ts$/,
-    "export const hostEntities = (...args) => require('./entities.cjs').hostEntities(...args);",
+    `import * as runtime from '../entry/runtime.ts';
+    let hosting;
+    export const hostEntities = (...args) =>
+      (hosting ??= require('./entities.cjs')(runtime)).hostEntities(...args);`,
   ),
   apart(/entities\.cjs$/, './entities.cjs'),
   apart(/^superjson$/, './superjson.cjs'),
@@ -80,12 +83,19 @@ async function buildEntities() {
     const isPackage = path.startsWith('@');
     if (kind === 'entry-point' || !(isPackage || inRuntime[file])) return null;
     shared.add(isPackage ? path : file);
-    return { path: './runtime.cjs', external: true };
+    return { path: 'runtime', namespace: 'given' };
+  };
+  const setup = ({ onResolve, onLoad }) => {
+    onResolve({ filter: /^[.@]/ }, share);
+    onLoad({ filter: /^/, namespace: 'given' }, () => ({ contents: 'module.exports = runtime;' }));
   };
   await build({
     ...compact,
     entryPoints: { entities: 'src/entity/host.ts' },
-    plugins: [{ name: 'share', setup: ({ onResolve }) => onResolve({ filter: /^[.@]/ }, share) }],
+    // It is handed the runtime. To require that gives a second one once a module cache has been reset.
+    banner: { js: `${commonJs.banner.js}\nmodule.exports = (runtime) => {\nconst module = {};` },
+    footer: { js: 'return module.exports;\n};' },
+    plugins: [{ name: 'share', setup }],
   });
   let statements = '';
   for (const file of shared) {

@@ -30,6 +30,28 @@ if (isMain(import.meta.url)) {
   }
 }`;
 
+const AFTER_RESET = `
+const { Entity, start } = require('@ipcm/runtime');
+for (const file of Object.keys(require.cache)) delete require.cache[file];
+class Counter extends Entity {
+  state = 0;
+  add() {
+    return ++this.state;
+  }
+}
+start(Counter, { name: 'counters', store: 'memory', runIn: 'inline' }).then(async (counters) => {
+  console.log(await counters.get('a').call.add());
+  await counters.stop();
+});`;
+
+describe('the code that hosts entities', () => {
+  it('loads after the module cache has been reset, as by jest.resetModules', async () => {
+    const args = ['--input-type=commonjs', '--eval', AFTER_RESET];
+    const { stdout } = await promisify(execFile)(process.execPath, args, { cwd: ROOT });
+    expect(stdout).to.equal('1\n');
+  });
+});
+
 describe('an entity in a bundle', () => {
   const stage = useStage();
 

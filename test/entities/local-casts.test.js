@@ -1,16 +1,20 @@
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { stateStore } from '@ipcm/protocol-sqlite';
 import { attach, Entity } from '@ipcm/runtime';
 import { expect } from 'chai';
 import { eventually, range } from '../../packages/runtime/test/support/outcomes.js';
 import { useStage } from '../../packages/runtime/test/support/stage.js';
+import { commitHooks } from './refusing-store.js';
 
 describe('a cast between two keys of one host', () => {
   const stage = useStage({ runIn: 'inline' });
   const protocol = new URL('refusing-store.js', import.meta.url).href;
   let bus, onTake;
   beforeEach(async () => ([bus, onTake] = [await stage.bus(), () => {}]));
+
+  afterEach(() => commitHooks.clear());
 
   class Log extends Entity {
     state = [];
@@ -29,6 +33,9 @@ describe('a cast between two keys of one host', () => {
     }
     read() {
       return this.state;
+    }
+    hang() {
+      return new Promise(() => {});
     }
     where() {
       return this.host;
@@ -91,6 +98,68 @@ describe('a cast between two keys of one host', () => {
     expect(await logs.get('b').call.read()).to.eql(range(5));
   });
 
+  it("begins only after its sender's reply has left", async () => {
+    const module = stage.write(
+      'fragile.js',
+      `import { Entity } from '${import.meta.resolve('@ipcm/runtime')}';
+      export class Fragile extends Entity {
+        static module = import.meta.url;
+        tell() { void this.ctx.peer('fragile').get('b').cast.die(); return 'told'; }
+        die() { process.kill(process.pid, 'SIGKILL'); }
+        wake() {}
+      }`,
+    );
+    const { Fragile } = await import(module);
+    const options = { name: 'fragile', runIn: 'process', restart: 'temporary' };
+    const keys = await stage.start(Fragile, { ...options, store: stage.path('state.db') });
+    await keys.get('b').call.wake();
+    expect(await keys.get('a').call.tell()).to.equal('told');
+  });
+
+  it('shows in an inspection, and has a signal that aborts when its host ends', async () => {
+    const logs = await open();
+    const began = new Promise((resolve) => {
+      onTake = (_, { ctx: { request } }) => (
+        resolve(request.signal),
+        once(request.signal, 'abort')
+      );
+    });
+    await logs.get('a').call.tell('b', [0]);
+    const signal = await began;
+    const [{ running }] = await logs.inspect();
+    expect(running.map(({ name }) => name)).to.eql(['take']);
+    expect(running[0].elapsed).to.be.within(0, 30_000);
+    await logs.kill();
+    await eventually(() => signal.aborted);
+    expect(signal.reason.code).to.equal('ERR_IPCM_PEER_GONE');
+  });
+
+  const SENDERS = {
+    'from a key': (logs) => logs.get('a').call.tell('b', range(3)),
+    'from a key, over the bus': (logs) => logs.get('a').call.tell('b', range(3), range(3)),
+    'from outside': (logs) => Promise.all(range(3).map((value) => logs.get('b').cast.take(value))),
+  };
+  for (const [whence, send] of Object.entries(SENDERS)) {
+    it(`stays stored and in order if a stop fails its call, ${whence}`, async () => {
+      bus = await stage.bus({ protocol: 'sqlite', route: stage.path('bus.db') });
+      let logs = await open();
+      const began = new Promise((resolve) => {
+        onTake = async (value, { ctx }) => {
+          if (value === 0) resolve();
+          while (value === 0) await ctx.peer('logs').get('c').call.read();
+        };
+      });
+      await send(logs);
+      await began;
+      await logs.stop();
+      expect(await rows('dead')).to.eql([]);
+      onTake = () => {};
+      logs = await open();
+      await eventually(async () => (await logs.get('b').call.read()).length === 3);
+      expect(await logs.get('b').call.read()).to.eql(range(3));
+    });
+  }
+
   describe('that is running as a second host joins', () => {
     let logs, stays, moves;
     const join = (host) => open(host, { group: true });
@@ -124,6 +193,33 @@ describe('a cast between two keys of one host', () => {
       goOn();
       await allDelivered();
       expect(await logs.get(stays).call.read()).to.eql(range(3));
+    });
+
+    it('has its effect once, though its commit ends after its sender has been given up', async () => {
+      await Promise.all([stays, moves].map(where));
+      let commit;
+      const held = new Promise((resolve) => {
+        commitHooks.add(({ put }) => {
+          if (put.some(({ kind }) => kind === 'cast'))
+            return new Promise((goOn) => ((commit = goOn), resolve()));
+        });
+      });
+      const told = logs.get(moves).call.tell(stays, [0]);
+      await held;
+      const takes = [];
+      // It ends after the release of its sender, and before the new host can have sent it.
+      onTake = () => takes.push(0) === 1 && sleep(500);
+      const dropped = logs
+        .get(moves)
+        .call.hang()
+        .catch(() => {});
+      await join('second');
+      await dropped;
+      commit();
+      await told;
+      await eventually(async () => (await where(moves)) === 'second');
+      await allDelivered();
+      expect(await logs.get(stays).call.read()).to.eql([0]);
     });
 
     it('follows its receiver, though its handler never ends', async () => {

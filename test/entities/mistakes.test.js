@@ -87,6 +87,25 @@ describe('an entity under testService', () => {
     }
   });
 
+  it('has ended a chain of casts when time has advanced', async () => {
+    let reached = 0;
+    class Chain extends Entity {
+      pass() {
+        if (++reached < 50) void this.ctx.peer('Chain').get(`key ${reached}`).cast.pass();
+      }
+    }
+    const chain = await testService(Chain);
+    try {
+      await chain.get('first').call.pass();
+      await chain.advance(0);
+      expect(reached).to.equal(50);
+      await chain.kill();
+      await chain.advance(1);
+    } finally {
+      await chain.stop();
+    }
+  });
+
   it('passes a year in one step, and does not hang on a cast that throws', async () => {
     const year = 365 * 86_400_000;
     const accounts = await testService(Account, { now: 0 });

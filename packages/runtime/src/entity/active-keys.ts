@@ -1,6 +1,7 @@
 import { shardOf } from '../bus/sessions/choice.ts';
 import { clock, limitOf, type Timer } from '../platform/clock.ts';
 import { LinkedList } from '../platform/linked-list.ts';
+import type { Turn } from '../service/mailbox.ts';
 import type { EntitySettings } from '../service/settings.ts';
 import { Activation } from './activation.ts';
 import type { KeyServices } from './awake-key.ts';
@@ -41,6 +42,14 @@ export class ActiveKeys {
           .slice(0, HOTTEST);
     }
     return hottest;
+  }
+
+  /** The timers, hooks and local casts that are running, of which the mailbox knows nothing. */
+  get turnsWithoutRequest(): Turn[] {
+    const turns: Turn[] = [];
+    for (const { awake } of this.#all.values())
+      if (awake?.turn?.owner?.key !== undefined) turns.push(awake.turn.owner);
+    return turns;
   }
 
   find(key: string): Activation | undefined {

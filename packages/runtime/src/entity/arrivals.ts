@@ -1,3 +1,5 @@
+import { IpcmError } from '@ipcm/protocol-base';
+import { failureOf, Refused, STOPPING } from '../bus/refusal.ts';
 import { shardOf } from '../bus/sessions/choice.ts';
 import { NO_META } from '../calls/meta.ts';
 import { printable } from '../platform/report.ts';
@@ -7,7 +9,7 @@ import type { ActiveKeys } from './active-keys.ts';
 import type { KeyServices } from './awake-key.ts';
 import { callerRecord } from './records.ts';
 import type { Stored } from './rows.ts';
-import type { Source, TaskRequest } from './task.ts';
+import type { LocalTaskRequest, Source } from './task.ts';
 import { CastTask } from './tasks.ts';
 
 /** A cast on its way from one entity to another. */
@@ -28,12 +30,12 @@ interface Failure {
 }
 
 /** `ctx.request` for a cast that has not been on the bus. */
-class LocalRequest implements TaskRequest {
+class LocalRequest implements LocalTaskRequest {
   readonly from: string;
   readonly id: string;
   readonly attempt = 1;
   readonly meta = NO_META;
-  #signal: AbortSignal | undefined;
+  #controller: AbortController | undefined;
 
   constructor(from: string, id: string) {
     this.from = from;
@@ -41,7 +43,13 @@ class LocalRequest implements TaskRequest {
   }
 
   get signal(): AbortSignal {
-    return (this.#signal ??= new AbortController().signal);
+    return (this.#controller ??= new AbortController()).signal;
+  }
+
+  cancel(error: unknown): void {
+    const { code, why } = failureOf(error);
+    const reason = new IpcmError(code, `The turn was dropped: ${why}.`);
+    (this.#controller ??= new AbortController()).abort(reason);
   }
 }
 
@@ -83,6 +91,7 @@ export class Arrivals {
     const { life, plan } = this.#host;
     return (
       life.phase === 'serving' &&
+      !life.isTornDown &&
       this.#keys.shards.holds(shardOf(key)) &&
       (this.#active.find(key)?.waiting ?? 0) < plan.settings.mailboxLimit
     );
@@ -127,9 +136,15 @@ export class Arrivals {
       if (failure) throw failure.error;
     };
     const settled = (): unknown => --left === 0 && onSettled(failure);
-    const failed = (error: unknown): unknown => ((failure ??= { error }), settled());
+    const postpone = (): unknown => (failure ??= { error: new Refused(STOPPING) });
     for (const task of tasks) {
+      const failed = (error: unknown): void => {
+        failure ??= { error };
+        task.localRequest?.cancel(error);
+        settled();
+      };
       task.check = check;
+      task.postpone = postpone;
       Promise.resolve(this.#active.use(key).submit(task)).then(settled, failed);
     }
   }

@@ -1,4 +1,5 @@
-import { Refused } from '../bus/refusal.ts';
+import { IpcmError } from '@ipcm/protocol-base';
+import { Refused, STOPPING } from '../bus/refusal.ts';
 import { clock, pause } from '../platform/clock.ts';
 import { isThenable } from '../platform/deferred.ts';
 import { printable } from '../platform/report.ts';
@@ -83,6 +84,11 @@ async function afterFailure(job: Job, count: number, error: unknown): Promise<Ou
   const { awake, task } = job;
   checkCurrent(awake);
   if (!task.giveUp) throw error;
+  // The ending has taken away what it waited for, so the fault is not its own.
+  if (task.postpone && error instanceof IpcmError && awake.services.isTornDown) {
+    task.postpone();
+    throw new Refused(STOPPING);
+  }
   const pauseMs = task.retryAfter?.(error, count);
   if (pauseMs === undefined) return giveUp(job, error, count, false);
   // Under a fake clock that stands still, the key would wait for ever.

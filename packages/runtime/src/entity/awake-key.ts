@@ -1,5 +1,6 @@
 import { IpcmError, type StateRow } from '@ipcm/protocol-base';
 import { failureOf, Refused } from '../bus/refusal.ts';
+import { real } from '../platform/clock.ts';
 import { isThenable } from '../platform/deferred.ts';
 import { log, printable } from '../platform/report.ts';
 import type { ServiceContext } from '../service/context.ts';
@@ -24,6 +25,8 @@ export interface KeyServices {
   readonly records: Records;
   readonly values: Values;
   readonly turns: Mailbox['context'];
+  /** Whether the host, or something above it, is ending other than by a reload. */
+  readonly isTornDown: boolean;
   newArguments(): unknown[];
   load(key: string): Promise<StateRow[]>;
   /** Throws if the value cannot travel on the bus. */
@@ -166,7 +169,7 @@ export class AwakeKey implements KeyTurns {
   #runUnasked(turn: Turn): unknown {
     const { task, transaction } = turn;
     const run = () => task.run(this.instance!, transaction) as Promise<unknown>;
-    turn.owner = { name: task.name, key: this.key, isMail: false, startedAt: 0, run };
+    turn.owner = { name: task.name, key: this.key, isMail: false, startedAt: real.now(), run };
     return this.services.turns.run(turn.owner);
   }
 

@@ -1,5 +1,5 @@
 import { nameRule } from '../bus/names/addresses.ts';
-import { Refused } from '../bus/refusal.ts';
+import { Refused, STOPPING } from '../bus/refusal.ts';
 import { CAST, RETRY_METHOD, STREAM } from '../bus/wire/entries.ts';
 import { KEYS_METHOD } from '../calls/keys.ts';
 import { Requests } from '../calls/requests.ts';
@@ -190,10 +190,18 @@ class EntityHost {
       args,
       stored: () => this.keys!.values.store(args(), 'args'),
     });
+    const { replies } = this.#host.work!.context;
+    const isStored = request.stored !== undefined;
+    const isLeft = (): boolean => isStored && replies.hasLeftMailOf(request.sender);
+    if (isStored) task.postpone = () => replies.leaveInStore(request);
+    task.check = () => {
+      if (isLeft()) throw new Refused(STOPPING);
+    };
     for (;;) {
       try {
         return void (await this.#submit(key, task));
       } catch (error) {
+        if (isLeft()) return replies.leaveInStore(request);
         const wasRefused = error instanceof Refused && error.code === 'ERR_IPCM_BAD_STORE';
         const { ending } = this.#host.life;
         const mayRepeat =
@@ -204,7 +212,7 @@ class EntityHost {
         if ((ending && ending.successor !== 'reload') || endpoint.refusal) {
           if (!request.stored) throw error;
           // The fault is not the cast's, so it is for the next host.
-          return this.#host.work!.context.replies.leaveInStore(request);
+          return replies.leaveInStore(request);
         }
         warn(`A cast to ${printable(this.#context.name)} waits: ${summaryOf(error)}`);
         await pause(STORE_RETRY_MS);
@@ -240,6 +248,7 @@ export function hostEntities(
     methods: new Set(Object.keys(callable)),
     entities: {
       close: async () => entities.keys?.close(),
+      running: () => entities.keys?.active.turnsWithoutRequest ?? [],
       vitals: () => {
         const { active, shards } = entities.keys ?? {};
         return {

@@ -82,6 +82,10 @@ export class Keys implements KeyServices, ShardEvents {
     this.relay = new Relay(this, this.#deadLetters);
   }
 
+  get isTornDown(): boolean {
+    return this.#host.life.isTornDown;
+  }
+
   /** The key on whose behalf code is running. */
   get #running(): AwakeKey | undefined {
     const { current } = this.turns;

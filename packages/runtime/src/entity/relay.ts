@@ -1,6 +1,7 @@
 import type { StateRow } from '@ipcm/protocol-base';
 import { Refused } from '../bus/refusal.ts';
-import { pause } from '../platform/clock.ts';
+import { SHARDS } from '../bus/sessions/choice.ts';
+import { pause, real } from '../platform/clock.ts';
 import { Condition } from '../platform/condition.ts';
 import { uniqueId } from '../platform/identity.ts';
 import type { ServiceContext } from '../service/context.ts';
@@ -37,8 +38,10 @@ export class Relay {
   readonly #parts: RelayParts;
   readonly #deadLetters: DeadLetters;
   readonly #pairs = new Map<string, Pair>();
-  /** They begin once their commit has added all its casts. */
-  readonly #newPairs: Pair[] = [];
+  /** Those whose next batch is about to go. */
+  readonly #due: Pair[] = [];
+  /** For each shard, how often it has been dropped. */
+  readonly #drops = new Uint32Array(SHARDS);
   readonly #changes = new Condition();
   /** The delivered casts whose rows one commit removes. */
   #removal: { group: Group; casts: Delivered[] } | undefined;
@@ -59,7 +62,11 @@ export class Relay {
   stage(key: string, group: Group, cast: CastValue): void {
     const row = rowOf('cast', key, uniqueId(), ++this.#order, cast);
     group.write(row);
-    group.effects.push(() => this.#add(new Pending(row, cast, false)));
+    const drops = this.#drops[row.shard];
+    // A slow commit can end after its shard has been left to the next owner, which will send this.
+    group.effects.push(
+      () => drops === this.#drops[row.shard] && this.#add(new Pending(row, cast, false)),
+    );
   }
 
   /** Takes up what the last owner of these shards had not delivered, ahead of anything new. */
@@ -79,6 +86,7 @@ export class Relay {
 
   /** Leaves to the store the casts of a shard, or of all. */
   drop(shard?: number): void {
+    for (const each of shard === undefined ? this.#drops.keys() : [shard]) this.#drops[each]!++;
     for (const pair of this.#pairs.values()) {
       if (shard !== undefined && pair.shard !== shard) continue;
       pair.isDropped = true;
@@ -104,14 +112,19 @@ export class Relay {
     let pair = this.#pairs.get(id);
     if (!pair) {
       this.#pairs.set(id, (pair = new Pair(id, pending)));
-      if (this.#newPairs.push(pair) === 1) queueMicrotask(this.#beginNewPairs);
+      this.#schedule(pair);
     }
     pair.queue.push(pending);
     this.#pending++;
   }
 
-  readonly #beginNewPairs = (): void => {
-    for (const pair of this.#newPairs.splice(0)) this.#sendNext(pair);
+  // The replies of a commit leave first, so that they neither wait for a receiver nor die with it.
+  #schedule(pair: Pair): void {
+    if (this.#due.push(pair) === 1) real.setImmediate(this.#sendDue);
+  }
+
+  readonly #sendDue = (): void => {
+    for (const pair of this.#due.splice(0)) this.#sendNext(pair);
   };
 
   #sendNext(pair: Pair): void {
@@ -147,7 +160,7 @@ export class Relay {
     const again = (): void => this.#afterHandOver(pair, batch);
     if (open) return void open.outcome.promise.then(again, again);
     for (; pair.queue.first?.removal?.phase === 'committed'; this.#pending--) pair.queue.shift();
-    this.#sendNext(pair);
+    this.#schedule(pair);
   }
 
   async #sendOverBus(pair: Pair): Promise<void> {
@@ -158,7 +171,7 @@ export class Relay {
     for (let left = count; left > 0; left--) this.#remove({ row: pair.queue.shift()!.row, letter });
     this.#pending -= count;
     pair.isSuspect = pair.isFailing = false;
-    this.#sendNext(pair);
+    this.#schedule(pair);
   }
 
   #remove(delivered: Delivered): void {

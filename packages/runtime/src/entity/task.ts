@@ -4,7 +4,11 @@ import type { Group } from './committer.ts';
 import type { EntityInstance } from './entity.ts';
 import type { Transaction } from './transaction.ts';
 
-export type TaskRequest = Omit<RequestContext, 'defer'>;
+/** What stands for the request of a cast that has not been on the bus. */
+export interface LocalTaskRequest extends Omit<RequestContext, 'defer'> {
+  /** Aborts its signal, since its turn no longer counts. */
+  cancel(error: unknown): void;
+}
 
 /** The stored row that a task comes from. */
 export interface Source {
@@ -17,8 +21,7 @@ export interface Task {
   readonly name: string;
   /** Unset for a timer, for the hooks, and for a cast that has not been on the bus. */
   readonly request?: IncomingRequest;
-  /** What such a cast's handler sees in its place. */
-  readonly localRequest?: TaskRequest;
+  readonly localRequest?: LocalTaskRequest;
   /** For `on_start`: the request that woke the key, whose meta and trace it has. */
   readonly wokenBy?: IncomingRequest;
   /** The name of the record that says that it is done. With one, it has its effect once. */
@@ -36,6 +39,8 @@ export interface Task {
   run(instance: EntityInstance, transaction: Transaction): unknown;
   /** The pause before another try after it has thrown, if it gets one. The key waits meanwhile. */
   retryAfter?(error: unknown, attempt: number): number | undefined;
+  /** Set if it is stored. Leaves it, and what must follow it, to the next host. */
+  postpone?(): void;
   /** Records what becomes of it once it has failed. Without this, its caller gets the error. */
   giveUp?(transaction: Transaction, error: unknown, attempts: number, killedHost: boolean): void;
   /** Does it by way of the host that has the key. */

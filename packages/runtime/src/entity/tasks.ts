@@ -9,7 +9,7 @@ import type { IncomingRequest } from '../service/request.ts';
 import type { EntityInstance } from './entity.ts';
 import { callerRecord } from './records.ts';
 import { type CastValue, type Stored } from './rows.ts';
-import type { Task, TaskRequest } from './task.ts';
+import type { LocalTaskRequest, Task } from './task.ts';
 import type { Transaction } from './transaction.ts';
 
 // The key waits meanwhile, so that what was sent after the cast stays after it.
@@ -66,9 +66,10 @@ export class CastTask implements Task {
   readonly name: string;
   readonly request: IncomingRequest | undefined;
   readonly once: string | undefined;
-  localRequest: TaskRequest | undefined;
+  localRequest: LocalTaskRequest | undefined;
   isSuspect = false;
   check: Task['check'];
+  postpone: Task['postpone'];
   source: Task['source'];
   readonly #cast: Cast;
   readonly #context: ServiceContext;

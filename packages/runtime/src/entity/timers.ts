@@ -114,6 +114,7 @@ export class TimerScheduler {
       isSuspect,
       once: isSuspect ? `timer ${row.due} ${name}` : undefined,
       forgetsOnce: true,
+      postpone() {},
       run(instance, transaction) {
         const timer = timerNow();
         if (!timer) return undefined;

@@ -1,7 +1,6 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import type { BusContext } from '../bus/bus-context.ts';
 import { Commands } from '../bus/control/commands.ts';
-import type { Vitals } from '../bus/control/inspection.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
 import type { Contact, KnownPeer } from '../bus/names/peer-record.ts';
 import { goneBy, STOPPING } from '../bus/refusal.ts';
@@ -21,7 +20,7 @@ import { ServiceParts } from './parts.ts';
 import { Replies } from './replies.ts';
 import { endLimitsOf, type HostSettings, wantsRestart } from './settings.ts';
 import type { Starter } from './starter-types.ts';
-import { vitalsOf } from './vitals.ts';
+import { type EntityVitals, vitalsOf } from './vitals.ts';
 import { ServiceWork } from './work.ts';
 
 // A restart should not wait long for what a crashed instance could not get rid of.
@@ -39,12 +38,16 @@ export interface HostPlan extends Registration {
   readonly subscribers?: readonly SubscriberRecord[];
 }
 
+export interface HostedEntities extends EntityVitals {
+  close(): Promise<void>;
+}
+
 /** What a host runs. */
 export interface HostedService {
   readonly service: ServiceHooks;
   readonly methods: ReadonlySet<string>;
   /** Set if it hosts the keys of an entity. Those have queues of their own, so its mailbox holds none up. */
-  readonly entities?: { vitals(): Vitals['entities']; close(): Promise<void> };
+  readonly entities?: HostedEntities;
 }
 
 /** What a host needs from wherever it runs. */
@@ -263,10 +266,7 @@ export class ServiceHost implements Steps {
     Commands.of(endpoint).take(undefined, (verb) => {
       if (verb !== 'inspect') return life.end(verb === 'kill' ? killed() : stopped());
       const state = life.ending ? 'draining' : life.phase === 'starting' ? 'starting' : 'running';
-      return vitalsOf(work, state).then((vitals) => ({
-        ...vitals,
-        entities: this.#entities?.vitals(),
-      }));
+      return vitalsOf(work, state, this.#entities);
     });
     if (life.ending) life.end(life.ending);
     endpoint.receiver.listen(endpoint.direct);

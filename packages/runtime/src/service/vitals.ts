@@ -1,6 +1,7 @@
 import type { Vitals } from '../bus/control/inspection.ts';
 import { afterPoll, real } from '../platform/clock.ts';
 import { isMainThread } from '../platform/thread.ts';
+import type { Turn } from './mailbox.ts';
 import { requestOf } from './producer.ts';
 import type { Placement } from './settings.ts';
 import type { ServiceWork } from './work.ts';
@@ -12,14 +13,24 @@ export function memoryOf(runIn: Placement): number {
   return heapUsed + external;
 }
 
-export async function vitalsOf(work: ServiceWork, state: Vitals['state']): Promise<Vitals> {
+export interface EntityVitals {
+  vitals(): Vitals['entities'];
+  /** The turns that run outside the mailbox. */
+  running(): Turn[];
+}
+
+export async function vitalsOf(
+  work: ServiceWork,
+  state: Vitals['state'],
+  entities: EntityVitals | undefined,
+): Promise<Vitals> {
   const { waits, dispatcher } = work;
   const { endpoint, mailbox, replies } = work.context;
   const { runIn, startedAt } = endpoint.peer.service!;
   const asked = real.now();
   await new Promise<void>(afterPoll);
   const now = real.now();
-  const running = [...mailbox.running];
+  const running = [...mailbox.running, ...(entities?.running() ?? [])];
   const deferred = new Map<string, { name: string; isStream: boolean; count: number }>();
   for (const { name, phase, isDeferred } of replies.owed.values()) {
     const count = (deferred.get(name)?.count ?? 0) + 1;
@@ -41,5 +52,6 @@ export async function vitalsOf(work: ServiceWork, state: Vitals['state']): Promi
     })),
     deferred: [...deferred.values()],
     cycle: running.find((turn) => turn.cycle)?.cycle,
+    entities: entities?.vitals(),
   };
 }

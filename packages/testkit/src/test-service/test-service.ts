@@ -53,7 +53,9 @@ export async function testService<Class extends ServiceClass>(
   Class: Class,
   { peers = {}, now = Date.now(), ...options }: TestServiceOptions<ArgumentsOf<Class>> = {},
 ): Promise<ServiceUnderTest<Class>> {
-  const { protocol, settle } = watchedMemory();
+  const { protocol, settle: quiet } = watchedMemory();
+  let entities: Handle | undefined;
+  const settle = (): Promise<void> => (entities ? settleEntities(entities, quiet) : quiet());
   const time = new FakeTime(now, settle);
   const hideCauses = revealCauses();
   let bus: Bus | undefined;
@@ -91,6 +93,7 @@ export async function testService<Class extends ServiceClass>(
     const handle = await time.creepDuring(
       start(withoutPlacement(Class), { ...entityDefaults(Class, bus), ...options, ...INLINE, bus }),
     );
+    if (isEntity(Class)) entities = handle as Handle;
     const stopService = handle.stop.bind(handle);
     let stopping: Promise<void> | undefined;
     const stop = (): Promise<void> =>
@@ -115,9 +118,24 @@ export async function testService<Class extends ServiceClass>(
   }
 }
 
+const isEntity = (Class: ServiceClass): boolean => Symbol.for('ipcm.Entity') in Class;
+
+/** A cast between two keys is never on the bus, but it ends in a commit. */
+async function settleEntities(handle: Handle, quiet: () => Promise<void>): Promise<void> {
+  let commits: number | undefined;
+  for (let before: number | undefined = NaN; before !== commits; await quiet()) {
+    before = commits;
+    // Not awaited, since on a fake clock it would never time out.
+    handle.inspect().then(
+      ([host]) => (commits = host?.entities?.commits),
+      () => {},
+    );
+  }
+}
+
 /** An entity gets a name, and a store that no other test has used. */
 function entityDefaults(Class: ServiceClass, { info }: Bus): ServiceOptions {
-  if (!(Symbol.for('ipcm.Entity') in Class)) return {};
+  if (!isEntity(Class)) return {};
   const { name = Class.name } = (Class.options ?? {}) as ServiceOptions;
   return { name, store: { protocol: 'memory', route: info } };
 }
