@@ -6,7 +6,9 @@ import type { BackendKey } from './cancel.ts';
 
 const WHO = { text: 'SELECT pg_backend_pid() AS pid' };
 // In a busy pool, any one round can give both clients the answers of a session of their own by chance.
-const ROUNDS_TOGETHER = 24;
+const ROUNDS_TOGETHER = { least: 3, most: 24 };
+// With a distant pooler, all of them would outlast the timeout of the connection.
+const ENOUGH_MS = 1000;
 const ROUNDS_ALONE = 10;
 const PAUSE_MS = 20;
 
@@ -47,8 +49,10 @@ async function isShared(
   ask: () => Promise<number>,
   other: pg.Client,
 ): Promise<boolean> {
+  const until = performance.now() + ENOUGH_MS;
   try {
-    for (let round = 0; round < ROUNDS_TOGETHER; round++) {
+    for (let round = 0; round < ROUNDS_TOGETHER.most; round++) {
+      if (round >= ROUNDS_TOGETHER.least && performance.now() > until) break;
       // Clients that ask in step can each keep meeting the same session.
       if (Math.random() < 0.5) await sleep(1);
       const asking = other.query(WHO).then(pidOf);
