@@ -102,6 +102,11 @@ class ThreadPool {
         name: 'run',
       });
       keepFlagsCurrent(threads.options as object, options as object);
+      // piscina replaces a lost thread only up to this count, though tasks may be waiting for it.
+      if (options.minThreads === 0)
+        Object.defineProperty(threads.options, 'minThreads', {
+          get: () => Math.min(threads.queueSize, 1),
+        });
       return threads.on('error', (error) =>
         log(`A thread of the pool for ${fileOf(module)} has died between tasks:`, error),
       );
@@ -180,6 +185,9 @@ class ThreadPool {
       const threads = this.#started ?? (await this.#threads);
       cancellation?.signal.throwIfAborted();
       if (this.#closing) throw new Error('the pool is closed');
+      // piscina does not count the tasks that have a signal.
+      const { maxQueue } = threads.options as { maxQueue: number };
+      if (threads.queueSize >= Math.max(maxQueue, 1)) throw new Error('Task queue is at limit');
       outcome = await (cancellation
         ? cancellation.race(
             threads.run(task, this.#sharesThreads ? {} : { signal: cancellation.signal }),

@@ -61,6 +61,21 @@ inEach(PLACEMENTS, 'workers and pools', (stage) => {
     expect(await foreman.call.finishingOrder(20)).to.eql(range(20));
   });
 
+  it("keeps a pool's maxQueue within a call", async () => {
+    expect(await foreman.call.outcomes({ maxQueue: 2 }, Array(5).fill('echo'))).to.eql([
+      ...Array(3).fill('done'),
+      ...Array(2).fill('ERR_IPCM_MAILBOX_FULL'),
+    ]);
+  });
+
+  it('goes on with the tasks that wait when a pool with no minimum loses its last thread', async () => {
+    expect(await foreman.call.outcomes({ minThreads: 0 }, ['exit', 'echo', 'echo'])).to.eql([
+      'ERR_IPCM_PEER_GONE',
+      'done',
+      'done',
+    ]);
+  });
+
   it('runs tasks on a pool, with the values and errors of a call', async () => {
     const value = new Map([[1n, Buffer.from('bytes')]]);
     expect(await foreman.call.task('echo', [value])).to.eql(value);
