@@ -136,7 +136,13 @@ export class Endpoint {
     return { ...this.#record, address: (this.named ?? this.direct).address, active: true };
   }
 
-  /** With `succeeds`, the other slots may still be held by the instances that a reload replaces. */
+  /** Whether nobody holds a name, or has promised to. */
+  async isVacant(name: string): Promise<boolean> {
+    if ((await this.reservations.of(name)).size > 0) return false;
+    return !(await this.roster.find(name)).some((peer) => peer.active);
+  }
+
+  /** With `succeeds`, a predecessor has kept strangers out, and its fellows may still be there. */
   async claim(slot: number, succeeds = false): Promise<void> {
     const record = { ...this.#record, slot };
     const named = new Connection(this.bus, addressOf(this.name, slot), this.#linkEvents);
@@ -144,7 +150,7 @@ export class Endpoint {
     if (this.refusal) return named.close(record.kept ? Infinity : 0);
     this.named = named;
     this.#record = record;
-    await this.#checkAlone(succeeds);
+    if (!succeeds) await this.#checkAlone();
   }
 
   /** Reads the name's stored mail, each piece of which stays stored until it is acknowledged. */
@@ -207,15 +213,13 @@ export class Endpoint {
   }
 
   // The protocol guards each slot. That the other slots hold nothing but fellow replicas is ours to see.
-  async #checkAlone(succeeds = false): Promise<void> {
+  async #checkAlone(): Promise<void> {
     const { instance, service, hidden, kept } = this.#record;
     if (hidden) return;
-    // Whoever starts the successors of a nested service is itself a successor, and so another owner.
     const isFellow = ({ service: other }: KnownPeer): boolean =>
-      (succeeds && other !== undefined && other.parent === service?.parent) ||
-      (service?.group !== undefined &&
-        other?.group === service.group &&
-        (other.group === 'open' || other.owner.instance === service.owner.instance));
+      service?.group !== undefined &&
+      other?.group === service.group &&
+      (other.group === 'open' || other.owner.instance === service.owner.instance);
     const peers = await this.roster.find(this.name);
     if (peers.every((peer) => peer.instance === instance || !peer.active || isFellow(peer))) return;
     const error = nameIsTaken(this.name);

@@ -1,11 +1,10 @@
-import type { KnownPeer } from '../bus/names/peer-record.ts';
-import type { Endable, Ending } from './ending.ts';
+import type { Endable, Ending, Standby } from './ending.ts';
 import type { Shutdown } from './shutdown.ts';
 
 /** Something that a service has started, and that ends with it. */
 export interface Dependant extends Endable {
   /** Waits until it is up, reserves its names, and gives the instances that stand by for them. */
-  prepare?(): Promise<KnownPeer[]>;
+  prepare?(): Promise<Standby[]>;
   /** Takes up those names. */
   promote?(): Promise<void>;
   /** Its turn to end will come, and what it calls may be gone before that. */
@@ -35,8 +34,8 @@ export class Dependants {
     return () => void this.#all.delete(dependant);
   }
 
-  async prepare(): Promise<KnownPeer[]> {
-    const standbys: KnownPeer[] = [];
+  async prepare(): Promise<Standby[]> {
+    const standbys: Standby[] = [];
     for (const dependant of this.#all) standbys.push(...((await dependant.prepare?.()) ?? []));
     if (this.standing === 'starting') this.standing = 'prepared';
     return standbys;

@@ -5,6 +5,12 @@ import type { ExitReason } from '../platform/exit.ts';
 /** What follows an instance: nothing, one that is started afterwards, or one that stands by already. */
 export type Successor = 'none' | 'restart' | 'reload';
 
+/** An instance that stands by in a reload. */
+export interface Standby extends KnownPeer {
+  /** Set if no instance had its name, or was about to. */
+  readonly isNew?: true;
+}
+
 /** Why something ends, by when, and what follows it. Every end is one of these, passed down the tree. */
 export interface Ending {
   readonly reason: ExitReason;

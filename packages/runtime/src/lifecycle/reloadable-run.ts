@@ -1,6 +1,5 @@
-import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { Exit } from '../platform/exit.ts';
-import { type Endable, type Ending, stopped } from './ending.ts';
+import { type Endable, type Ending, type Standby, stopped } from './ending.ts';
 
 /** One life of something that can be supervised: a service, a worker, or a supervisor. */
 export interface Run extends Endable {
@@ -14,7 +13,7 @@ export interface Replaceable extends Run {
   /** Its ending, once it has one. */
   readonly ending: Ending | undefined;
   /** Gives it and those below it, once they are all up. Like `promote`, it rejects if it ends first. */
-  prepare(): Promise<KnownPeer[]>;
+  prepare(): Promise<Standby[]>;
   promote(): Promise<void>;
 }
 
@@ -35,14 +34,8 @@ export class ReloadableRun<Instance extends Replaceable> implements Run {
     this.exited = this.#follow();
   }
 
-  /**
-   * Starts a successor beside the instance, and swaps them only if that start succeeds.
-   * `freeNames` gives the names of those standbys that have no predecessor, and never rejects.
-   */
-  async replace(
-    launch: () => Instance,
-    freeNames: (standbys: KnownPeer[]) => Promise<string[]>,
-  ): Promise<void> {
+  /** Starts a successor beside the instance, and swaps them only if that start succeeds. */
+  async replace(launch: () => Instance): Promise<void> {
     await this.started.catch(() => {});
     const old = this.current;
     if (this.#phase !== 'serving' || old.ending) return;
@@ -51,7 +44,7 @@ export class ReloadableRun<Instance extends Replaceable> implements Run {
       await successor.started;
       const standbys = await successor.prepare();
       // Nobody hands over to these, so they serve only once the old one is gone. It must not wait for them.
-      const down = await freeNames(standbys.slice(1));
+      const down = standbys.filter(({ isNew }) => isNew).map(({ name }) => name);
       // One that has begun to end by itself is not replaced: its restart rule decides what follows.
       if (this.#isEnding || old.ending) return void (await this.exited);
       this.#phase = 'handing over';

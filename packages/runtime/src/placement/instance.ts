@@ -9,6 +9,7 @@ import {
   received,
   toSend,
   within,
+  type Standby,
 } from '../lifecycle/ending.ts';
 import type { Replaceable } from '../lifecycle/reloadable-run.ts';
 import { afterPoll, clock, type Timer } from '../platform/clock.ts';
@@ -71,7 +72,7 @@ export class Instance implements Replaceable {
   readonly #settings: InstanceSettings;
   readonly #hooks: InstanceHooks;
   readonly #started = deferred();
-  readonly #prepared = deferred<KnownPeer[]>();
+  readonly #prepared = deferred<Standby[]>();
   readonly #promoted = deferred();
   readonly #closing = deferred<Closing>();
   readonly #leftovers = new Set<Leftover>();
@@ -112,7 +113,7 @@ export class Instance implements Replaceable {
     return this.#runner?.childPid;
   }
 
-  prepare(): Promise<KnownPeer[]> {
+  prepare(): Promise<Standby[]> {
     this.#sendOnceStarted('prepare');
     return this.#prepared.promise;
   }

@@ -6,7 +6,7 @@ import { Codec, type Encoded, type Rich } from '../codec/codec.ts';
 import type { Exporter, Importer } from '../codec/references.ts';
 import { isObject } from '../platform/options.ts';
 import type { Leftover } from '../platform/reaper.ts';
-import type { SentEnding } from '../lifecycle/ending.ts';
+import type { SentEnding, Standby } from '../lifecycle/ending.ts';
 import type { HostPlan } from '../service/host.ts';
 
 // What a starter and its child say to each other, over a private channel beside the bus.
@@ -62,7 +62,7 @@ export type Order =
 export type Report =
   | { type: 'joined'; peer: KnownPeer }
   | { type: 'started'; pid: number; peer?: KnownPeer }
-  | { type: 'prepared'; standbys: KnownPeer[] }
+  | { type: 'prepared'; standbys: Standby[] }
   | { type: 'promoted'; peer: KnownPeer }
   | { type: 'ending'; ending: SentEnding; error?: Rich; whileLoading?: string }
   | { type: 'ended'; result?: Encoded }

@@ -6,7 +6,7 @@ import type { Contact, KnownPeer } from '../bus/names/peer-record.ts';
 import { goneBy, STOPPING } from '../bus/refusal.ts';
 import type { SubscriberRecord } from '../bus/wire/entries.ts';
 import type { Standing } from '../lifecycle/dependants.ts';
-import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
+import { type Ending, killed, type Standby, stopped } from '../lifecycle/ending.ts';
 import { LifeCycle, type Steps } from '../lifecycle/life-cycle.ts';
 import { clock, real, settlesWithin } from '../platform/clock.ts';
 import { exitOf, type ExitReason } from '../platform/exit.ts';
@@ -70,6 +70,7 @@ export class ServiceHost implements Steps {
   readonly #environment: HostEnvironment;
   readonly #parts: ServiceParts;
   #named: Promise<void> | undefined;
+  #hasPredecessor = false;
   #entities: HostedService['entities'];
 
   constructor(bus: BusContext, plan: HostPlan, environment: HostEnvironment) {
@@ -121,7 +122,7 @@ export class ServiceHost implements Steps {
   }
 
   /** Gives it and those below it, once they are all up, or nothing if it has begun to end. */
-  async prepare(): Promise<KnownPeer[] | undefined> {
+  async prepare(): Promise<Standby[] | undefined> {
     const below = await this.#parts.dependants.prepare();
     // A failed start that nobody awaits becomes a crash only at the end of the tick.
     await new Promise(real.setImmediate);
@@ -188,7 +189,7 @@ export class ServiceHost implements Steps {
 
   claimName(): Promise<void> {
     const claim = async (): Promise<void> => {
-      if (this.#plan.standBy) await claimName(this.endpoint, this.#plan);
+      if (this.#plan.standBy) await claimName(this.endpoint, this.#plan, this.#hasPredecessor);
       if (!this.#isAborted) this.work!.readNamedMail(this.#plan.lastFailure);
     };
     return (this.#named ??= claim());
@@ -277,6 +278,7 @@ export class ServiceHost implements Steps {
     const { life } = this;
     const gone = (): unknown =>
       life.ending ?? this.claimName().catch((error) => life.ending ?? this.crash(error));
+    this.#hasPredecessor = true;
     life.takeOver();
     this.endpoint.roster.watch(predecessor, { gone });
   }

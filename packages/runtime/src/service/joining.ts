@@ -35,16 +35,17 @@ export async function joinBus(endpoint: Endpoint, registration: Registration): P
 
 export async function claimName(
   endpoint: Endpoint,
-  { name, slot, facts, standBy }: Registration,
+  { name, slot, facts }: Registration,
+  succeeds = false,
 ): Promise<void> {
-  if (facts.group !== 'open') return endpoint.claim(slot, standBy);
+  if (facts.group !== 'open') return endpoint.claim(slot, succeeds);
   // The slot of a member that is restarting or reloading keeps its keys and its mail for that one.
   const tried = new Set<number>();
   for (const [reserved, owner] of await endpoint.reservations.of(name))
     if (reserved !== slot || owner.instance !== facts.owner.instance) tried.add(reserved);
   for (let next = slot; ;) {
     try {
-      if (!tried.has(next)) return await endpoint.claim(next, standBy);
+      if (!tried.has(next)) return await endpoint.claim(next, succeeds);
     } catch (error) {
       if (!hasCode(error, 'ERR_IPCM_NAME_TAKEN') || endpoint.refusal) throw error;
     }

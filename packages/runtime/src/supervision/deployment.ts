@@ -12,7 +12,7 @@ import { Handle, type Lifecycle } from '../calls/handle.ts';
 import { handleExporter, ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import type { Encoded } from '../codec/codec.ts';
 import type { Standing } from '../lifecycle/dependants.ts';
-import { type Ending, killed, stopped } from '../lifecycle/ending.ts';
+import { type Ending, killed, type Standby, stopped } from '../lifecycle/ending.ts';
 import { inlineLauncher } from '../placement/inline.ts';
 import { freeze } from '../placement/orders.ts';
 import { launchProcess } from '../placement/process.ts';
@@ -201,11 +201,15 @@ export class Deployment implements ReplicaSet, Lifecycle {
   }
 
   /** Has callers wait for the names of these replicas, and of all below them, and gives them all. */
-  async prepare(): Promise<KnownPeer[]> {
+  async prepare(): Promise<Standby[]> {
+    const { name } = this.config;
+    // To take a free name for held costs only a wait, which is no reason to fail the reload.
+    const isNew = this.standsBy && (await this.access.endpoint.isVacant(name).catch(() => false));
     if (this.standsBy) await Promise.all(this.replicas.map((replica) => replica.reserve()));
     // One that has died meanwhile is its supervisor's business.
     const prepared = this.replicas.map(({ instance }) => instance?.prepare().catch(() => []) ?? []);
-    return (await Promise.all(prepared)).flat();
+    const standbys = (await Promise.all(prepared)).flat();
+    return standbys.map((each) => (isNew && each.name === name ? { ...each, isNew } : each));
   }
 
   async promote(): Promise<void> {

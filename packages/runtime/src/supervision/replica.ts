@@ -111,10 +111,7 @@ export class Replica implements Supervised {
     if (this.retired || !this.#run) return;
     await this.reserve();
     try {
-      await this.#run.replace(
-        () => this.#launchInstance({ standBy: true }),
-        (standbys) => freeNames(this.replicaSet.access.endpoint, standbys),
-      );
+      await this.#run.replace(() => this.#launchInstance({ standBy: true }));
     } finally {
       if (this.restart === 'temporary' || this.retired) await this.#reserve(undefined);
     }
@@ -236,13 +233,6 @@ export class Replica implements Supervised {
       after: repaired?.then(() => after) ?? after,
     });
   }
-}
-
-async function freeNames({ roster }: Endpoint, peers: KnownPeer[]): Promise<string[]> {
-  const names = [...new Set(peers.map(({ name }) => name))];
-  // To take a free name for held costs only a wait, which is no reason to fail the reload.
-  const held = await Promise.all(names.map((name) => roster.isHeld(name).catch(() => true)));
-  return names.filter((_, index) => !held[index]);
 }
 
 /**

@@ -28,9 +28,7 @@ async function isNameFree({ name, isNamed }: ServiceConfig, parent?: Parent): Pr
   if (!isNamed) return true;
   // Until then, the instance before may be about to start the same service.
   if (parent?.dependants.standing !== 'prepared') return false;
-  const { roster, reservations } = parent.endpoint;
-  if ((await reservations.of(name)).size > 0) return false;
-  return !(await roster.isHeld(name));
+  return parent.endpoint.isVacant(name);
 }
 
 export async function deploy(

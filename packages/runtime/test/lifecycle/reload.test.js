@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { eventually, expectCode, rejectionOf } from '../support/outcomes.js';
 import { nextRestart, onEachProtocol, useScene } from './scene.js';
-import unlisting, { unlisted } from './unlisting.js';
+import unlisting from './unlisting.js';
 
 // So that a test which waits for the end of a drain fails, however busy the machine is.
 const patient = { runIn: 'thread', timeout: 3_600_000 };
@@ -66,6 +66,66 @@ onEachProtocol('a reload', (scene) => {
     await stream.return();
     await reloaded;
     expect(scene.lines(/feed cleanup/)).to.eql(Array(2).fill('feed cleanup stopped'));
+  });
+
+  const feedOf = (replicas) => [{ name: 'feed', replicas, timeout: patient.timeout }];
+  const underUnnamed = (nested) => [{ timeout: patient.timeout, quirks: { nested } }];
+  const CHANGES = {
+    'have an unnamed parent': [underUnnamed(feedOf(2)), underUnnamed(feedOf(2)), 2],
+    'move to another parent': [feedOf(2), underUnnamed(feedOf(2)), 2],
+    'become more': [feedOf(1), feedOf(3), 3],
+    'become fewer': [feedOf(3), feedOf(2), 2],
+  };
+  for (const [change, [nested, newlyNested, count]] of Object.entries(CHANGES)) {
+    it(`fails no call, and loses no replica, if nested replicas ${change}`, async () => {
+      const outer = await scene.start('outer', { ...patient, quirks: { nested, newlyNested } });
+      const feed = await scene.attach('feed');
+      const before = await feed.all.id();
+      const stream = feed.with({ key: 'a' }).stream.count();
+      await stream.next();
+      scene.open('new code');
+      let isOver = false;
+      const reloaded = outer.reload().finally(() => (isOver = true));
+      const callers = [...'abcdefgh'].map(async (key) => {
+        while (!isOver)
+          await feed
+            .with({ key })
+            .call.id()
+            .then(() => sleep(2));
+      });
+      const leave = async () => {
+        await scene.line('feed cleanup stopped', before.length - 1);
+        await eventually(async () =>
+          (await feed.inspect()).some(({ state }) => state === 'draining'),
+        );
+        await stream.return();
+      };
+      await Promise.all([leave(), reloaded, ...callers]);
+      await eventually(async () => (await feed.all.id()).length === count);
+      expect(scene.stage.log()).not.to.include('crashed');
+    });
+  }
+
+  it('lets a call wait for a nested service that is being restarted', async () => {
+    const inner = {
+      name: 'inner',
+      runIn: 'thread',
+      restart: 'permanent',
+      backoff: { min: 1000, max: 1000 },
+    };
+    const outer = await scene.start('outer', { ...patient, quirks: { nested: [inner] } });
+    const handle = await scene.attach('inner');
+    // The first restart has no pause.
+    for (const gate of ['first', 'second']) {
+      await handle.call.crashAt(gate);
+      scene.open(gate);
+      await eventually(
+        () => scene.stage.log().split('Restarting').length > (gate === 'first' ? 1 : 2),
+      );
+    }
+    const call = outer.call.job('patient', ['ask', 'inner', 'echo', 1]);
+    await scene.line('outer began patient #1');
+    expect(await Promise.all([call, outer.reload()])).to.eql([1, undefined]);
   });
 
   it('does not wait for a call to a nested service that only the successor has', async () => {
@@ -192,17 +252,18 @@ onEachProtocol('a reload', (scene) => {
   });
 });
 
-describe('a reload whose starter cannot look a nested service up', () => {
+describe('a reload whose successor cannot look a nested service up', () => {
   const scene = useScene(unlisting);
-  afterEach(() => unlisted.clear());
+  afterEach(() => delete process.env.UNLISTED);
 
   it('goes through, and leaves no standby behind', async () => {
     const quirks = { nested: [{ name: 'inner' }] };
     const outer = await scene.start('outer', { ...patient, quirks });
     const before = await outer.call.ask('inner', 'id');
-    unlisted.add('inner');
+    process.env.UNLISTED = 'inner';
     await outer.reload();
     expect(await outer.call.ask('inner', 'id')).not.to.equal(before);
     expect(scene.lines(/cleanup/)).to.eql(['outer cleanup stopped', 'inner cleanup stopped']);
+    await eventually(() => scene.stage.log().includes('A listing has failed.'));
   });
 });

@@ -22,6 +22,7 @@ export const blockFor = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffe
 /**
  * A service that writes what it does to the stage's journal. A gate is a file in the stage's folder.
  * Its quirks are the services `nested` in it, a `forkGate`, and what it does `atStart` and `atCleanup`.
+ * Once the gate `new code` is open, `newlyNested` takes the place of `nested`.
  */
 export class Subject extends Service {
   static module = import.meta.url;
@@ -43,7 +44,8 @@ export class Subject extends Service {
 
   async on_start() {
     const { nested = [], atStart } = this.#quirks;
-    for (const { isAwaited = true, ...options } of nested) {
+    const isNewCode = this.#quirks.newlyNested && existsSync(join(this.#folder, 'new code'));
+    for (const { isAwaited = true, ...options } of isNewCode ? this.#quirks.newlyNested : nested) {
       const starting = this.nest(options);
       if (isAwaited) await starting;
     }

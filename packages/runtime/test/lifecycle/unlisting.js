@@ -1,18 +1,18 @@
 import unixSocket from '@ipcm/protocol-unix-socket';
 
-/** In this thread, a lookup of these names fails. */
-export const unlisted = new Set();
-
+/** In a thread that starts with `UNLISTED` set to a name, the first look at its reservations fails. */
 export default {
   ...unixSocket,
   name: 'unlisting',
   module: import.meta.url,
   async connect(...claim) {
     const link = await unixSocket.connect(...claim);
-    const peers = link.peers.bind(link);
-    link.peers = async (prefix) => {
-      if ([...unlisted].some((name) => prefix.startsWith(name))) throw new Error('No listing.');
-      return peers(prefix);
+    const notes = link.notes.bind(link);
+    link.notes = async (prefix) => {
+      if (!prefix.startsWith(`reserved-${process.env.UNLISTED}`)) return notes(prefix);
+      delete process.env.UNLISTED;
+      console.error('A listing has failed.');
+      throw new Error('No listing.');
     };
     return link;
   },

@@ -63,10 +63,6 @@ export class Roster {
     return peers.some((peer) => peer.active && peer.instance === instance);
   }
 
-  async isHeld(name: string): Promise<boolean> {
-    return (await this.find(name)).some((peer) => peer.active);
-  }
-
   /** The kept mailboxes of a name that nobody holds, retired ones too. */
   async unheld(name: string): Promise<KnownPeer[]> {
     return (await this.#read(prefixOf(name))).filter((peer) => peer.kept && !peer.active);

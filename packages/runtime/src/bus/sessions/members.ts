@@ -158,8 +158,11 @@ export class Members {
           member.peer = member.session.peer = peer;
         return member;
       });
-    if (peers.some((peer) => peer.service?.group))
-      this.#unsubscribe ??= this.#context.roster.onChange(() => void this.refresh());
+    if (peers.some((peer) => peer.service?.group)) this.#followRoster();
+  }
+
+  #followRoster(): void {
+    this.#unsubscribe ??= this.#context.roster.onChange(() => void this.refresh());
   }
 
   #greet(member: Member, peer: KnownPeer): Session {
@@ -178,6 +181,11 @@ export class Members {
         else session.close();
         member.peer = successor;
         member.session = this.#greet(member, successor);
+        // A reload can give replicas to a nested service that had none.
+        if (successor.service?.group && !this.#unsubscribe) {
+          this.#followRoster();
+          void this.refresh();
+        }
         this.#changed();
       },
       gone: (session, exit = presumedExit(session)) => {

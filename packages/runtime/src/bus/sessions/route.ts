@@ -1,5 +1,6 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { byteSize } from '../../codec/codec.ts';
+import type { LinkedList } from '../../platform/linked-list.ts';
 import { didYouMean } from '../../platform/options.ts';
 import { workAddressOf } from '../names/peer-record.ts';
 import { failureOf, goneBy, type Refusal, STOPPING } from '../refusal.ts';
@@ -221,15 +222,23 @@ export class Route {
   #sendWaiting(): void {
     const work = this.#waiting;
     for (const [member, list] of work.parked) {
-      const present = this.members.list.includes(member) ? member : undefined;
-      for (let next; (next = list.first?.value) && this.#advance(next, present);) work.remove(next);
+      const stays = isServing(member) && this.members.list.includes(member);
+      // The keys of a replica that has gone move to the others.
+      this.#sendOrPark(list, stays ? member : undefined);
       if (!list.first) work.parked.delete(member);
     }
-    for (let next; (next = work.queue.first?.value)?.item;) {
-      const member = this.#choose(next.item);
-      const isBehind = member !== undefined && work.parked.has(member);
+    this.#sendOrPark(work.queue);
+  }
+
+  #sendOrPark(list: LinkedList<Waiting>, to?: Member): void {
+    const work = this.#waiting;
+    for (let next; (next = list.first?.value)?.item;) {
+      const member = to ?? this.#choose(next.item);
+      const parked = member && work.parked.get(member);
+      const isBehind = parked !== undefined && parked !== list;
       if (!isBehind && this.#advance(next, member)) work.remove(next);
-      else if (member && (isBehind || next.item.pin !== undefined)) work.park(next, member);
+      else if (member && parked !== list && (isBehind || next.item.pin !== undefined))
+        work.park(next, member);
       else break;
     }
   }

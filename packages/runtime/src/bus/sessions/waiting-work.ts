@@ -42,7 +42,7 @@ export class WaitingWork {
 
   park(waiting: Waiting, member: Member): void {
     if (!this.parked.has(member)) this.parked.set(member, new LinkedList());
-    this.queue.remove(waiting.node!);
+    waiting.node!.list!.remove(waiting.node!);
     waiting.node = this.parked.get(member)!.add(waiting);
   }
 
