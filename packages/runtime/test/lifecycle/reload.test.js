@@ -95,9 +95,9 @@ onEachProtocol('a reload', (scene) => {
       });
       const leave = async () => {
         await scene.line('feed cleanup stopped', before.length - 1);
-        await eventually(async () =>
-          (await feed.inspect()).some(({ state }) => state === 'draining'),
-        );
+        // The stream ends only once a successor has the name of a replica that has left.
+        const wanted = before.length > 1 ? 'running' : 'draining';
+        await eventually(async () => (await feed.inspect()).some(({ state }) => state === wanted));
         await stream.return();
       };
       await Promise.all([leave(), reloaded, ...callers]);
