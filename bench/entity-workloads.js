@@ -36,7 +36,7 @@ const many = { keys: 1000, inFlight: 256 };
 const all = [...besideLoops, 'durable-objects'];
 
 export const entityWorkloads = [
-  counters('1', 'A synced add to an entity, 1 in flight', {}, all),
+  counters('1', 'A synced add to an entity, 1 in flight', { warmUpMs: 5000 }, all),
   counters('keys', 'The same, 256 in flight over 1,000 keys', many, all),
   counters('hot', 'The same, 256 in flight on one key', { inFlight: 256 }, all),
   counters(
