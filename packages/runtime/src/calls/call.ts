@@ -1,4 +1,5 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
+import { counterField } from '../bus/wire/counter-field.ts';
 import {
   type Answer,
   type Blocker,
@@ -102,7 +103,7 @@ export class Call implements Outgoing, Exporter {
     this.id = target.requests.endpoint.nextId();
     this.method = method.name;
     this.pin = target.pin;
-    this.fields = `${method.json},${this.id},${target.timeout === Infinity ? 0 : target.timeout}`;
+    this.fields = `${method.json}${counterField(this.id)},${target.timeout === Infinity ? 0 : target.timeout}`;
     this.target = target;
     this.#resolve = resolve;
     this.#reject = reject;

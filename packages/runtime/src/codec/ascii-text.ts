@@ -33,7 +33,8 @@ export class AsciiText {
 
   /** Gives the text, and starts again. */
   take(): string {
-    const text = this.#text + this.#bytes.toString('latin1', 0, this.#end);
+    // The default encoding reads ASCII too, and spares Node the search for one by name.
+    const text = this.#text + this.#bytes.toString(undefined, 0, this.#end);
     this.#text = '';
     this.#end = 0;
     return text;

@@ -1,5 +1,6 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
+import { counterField } from '../bus/wire/counter-field.ts';
 import { FAILURE, ITEM, RESULT, STREAM } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal, Refused } from '../bus/refusal.ts';
 import { ONLY_ARGUMENTS } from '../calls/references/handles.ts';
@@ -165,7 +166,9 @@ export class Replies {
   #send(request: IncomingRequest, kind: number, payload: Encoded): void {
     const { sender, number, imports, entry } = request;
     const fields =
-      entry[0] === STREAM ? `,${number},${(request.sent = (request.sent ?? 0) + 1)}` : `,${number}`;
+      entry[0] === STREAM
+        ? `,${number}${counterField((request.sent = (request.sent ?? 0) + 1))}`
+        : counterField(number);
     const listener = imports && this.#lossListener(request);
     this.#endpoint.outboxes.to(sender.at).add(sender.instance, kind, payload, fields, listener);
   }
