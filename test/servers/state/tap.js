@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 
-/** A relay that can hold back the rest of a request, or lose the replies. */
+/** A relay that can hold back the rest of a request, or delay or lose the replies. */
 export async function startTap(url, later) {
   const sockets = new Set();
   const tap = {
@@ -10,6 +10,7 @@ export async function startTap(url, later) {
     /** Those beyond this count never arrive. */
     passUpTo: Infinity,
     losesReplies: false,
+    replyDelayMs: 0,
     cut: () => sockets.forEach((socket) => socket.destroy()),
   };
   const server = createServer({ noDelay: true }, (near) => {
@@ -18,7 +19,11 @@ export async function startTap(url, later) {
       far.write(bytes.subarray(0, Math.max(0, tap.passUpTo - tap.sent)));
       tap.sent += bytes.length;
     });
-    far.on('data', (bytes) => tap.losesReplies || near.write(bytes));
+    far.on('data', (bytes) => {
+      if (tap.losesReplies) return;
+      if (tap.replyDelayMs) setTimeout(() => near.write(bytes), tap.replyDelayMs);
+      else near.write(bytes);
+    });
     for (const socket of [near, far]) {
       sockets.add(socket);
       socket.on('error', () => {}).on('close', () => (near.destroy(), far.destroy()));

@@ -1,7 +1,3 @@
-import { once } from 'node:events';
-import { connect as dial, createServer } from 'node:net';
-import { pipeline } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import postgres from '@ipcm/protocol-postgres';
 import { expect } from 'chai';
 import pg from 'pg';
@@ -12,6 +8,7 @@ import {
   useCleanup,
 } from '../../../../test/servers/cases/test-bus.js';
 import { describeNeeding, startServer } from '../../../../test/servers/index.js';
+import { startTap } from '../../../../test/servers/state/tap.js';
 
 const TRACES = `SELECT pg_backend_pid() AS pid,
   (SELECT count(*) FROM pg_settings WHERE source = 'session' AND name <> ALL ($1))
@@ -95,18 +92,10 @@ describeNeeding('postgres behind PgBouncer', ['postgres', 'pgbouncer'], () => {
   });
 
   it('reaches a distant one in session mode', async () => {
-    const pooler = new URL(await startPooler({ pool_mode: 'session' }));
-    const slowly = async function* (chunks) {
-      for await (const chunk of chunks) yield await sleep(120, chunk);
-    };
-    const relay = createServer((near) => {
-      pipeline(near, dial(pooler.port, pooler.hostname), slowly, near, () => {});
-    });
-    await once(relay.listen(0, '127.0.0.1'), 'listening');
-    later(() => relay.close());
-    const route = Object.assign(new URL(pooler), { port: relay.address().port }).href;
+    const tap = await startTap(await startPooler({ pool_mode: 'session' }), later);
+    tap.replyDelayMs = 120;
     const bus = await spawnTestBus(postgres, placeOf(postgres, server.url), later);
-    expect(await (await bus.join('far', { route })).activePeers()).to.eql(['far']);
+    expect(await (await bus.join('far', { route: tap.url })).activePeers()).to.eql(['far']);
   });
 
   it("works in session mode down to the pool's last session, and leaves nothing", async () => {
