@@ -114,6 +114,7 @@ export class TimerScheduler {
       isSuspect,
       once: isSuspect ? `timer ${row.due} ${name}` : undefined,
       forgetsOnce: true,
+      // Its row stays due, and nothing has to follow it.
       postpone() {},
       run(instance, transaction) {
         const timer = timerNow();

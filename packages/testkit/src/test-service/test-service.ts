@@ -122,15 +122,17 @@ const isEntity = (Class: ServiceClass): boolean => Symbol.for('ipcm.Entity') in 
 
 /** A cast between two keys is never on the bus, but it ends in a commit. */
 async function settleEntities(handle: Handle, quiet: () => Promise<void>): Promise<void> {
+  let before: number | undefined;
   let commits: number | undefined;
-  for (let before: number | undefined = NaN; before !== commits; await quiet()) {
+  do {
     before = commits;
     // Not awaited, since on a fake clock it would never time out.
     handle.inspect().then(
       ([host]) => (commits = host?.entities?.commits),
       () => {},
     );
-  }
+    await quiet();
+  } while (commits !== before);
 }
 
 /** An entity gets a name, and a store that no other test has used. */
