@@ -34,6 +34,15 @@ describe('a cast between two keys of one host', () => {
     read() {
       return this.state;
     }
+    arm(value) {
+      this.ctx.timers.set('take', { after: 0 }, value);
+    }
+    on_timer(_, value) {
+      return this.take(value);
+    }
+    *each() {
+      yield* this.state;
+    }
     hang() {
       return new Promise(() => {});
     }
@@ -159,6 +168,76 @@ describe('a cast between two keys of one host', () => {
       expect(await logs.get('b').call.read()).to.eql(range(3));
     });
   }
+
+  describe('that calls another key, on a durable bus', () => {
+    let logs, runs;
+    const read = () => logs.get('b').call.read();
+    const callOther = (ctx) => ctx.peer('logs').get('c').call.read();
+    const endsWith = async (values) => {
+      await eventually(async () => (await read()).length === values.length);
+      expect(await read()).to.eql(values);
+      expect(await rows('dead')).to.eql([]);
+    };
+    beforeEach(async () => {
+      bus = await stage.bus({ protocol: 'sqlite', route: stage.path('bus.db') });
+      runs = 0;
+      onTake = async (value, { ctx }) => {
+        if (value === 0) runs++;
+        while (value === 0) await callOther(ctx);
+      };
+      logs = await open();
+    });
+
+    const ORIGINS = { ...SENDERS, 'as a timer': (logs) => logs.get('b').call.arm(0) };
+    for (const [whence, send] of Object.entries(ORIGINS)) {
+      it(`is no dead letter after many stops, ${whence}`, async () => {
+        await send(logs);
+        for (const stops of range(4)) {
+          await eventually(() => runs > stops);
+          await logs.stop();
+          if (stops === 3) onTake = () => {};
+          logs = await open();
+        }
+        await endsWith(range(whence in SENDERS ? 3 : 1));
+      });
+    }
+
+    it('fires once as a timer, however long the stop takes', async () => {
+      await logs.get('b').call.arm(0);
+      await eventually(() => runs === 1);
+      const before = onTake;
+      const began = new Promise((resolve) => {
+        onTake = (value, key) => (value === 0 ? before(value, key) : (resolve(), sleep(1000)));
+      });
+      const call = logs.get('z').call.take(1);
+      await began;
+      await Promise.all([call, logs.stop()]);
+      expect(runs).to.equal(1);
+    });
+
+    it("is not passed in a stop by its sender's call or stream", async () => {
+      await logs.get('b').cast.take(0);
+      await eventually(() => runs === 1);
+      const behind = [logs.get('b').call.take(1), logs.get('b').stream.each().next()].map((each) =>
+        each.catch(({ code }) => code),
+      );
+      await logs.get('z').call.read();
+      await logs.stop();
+      expect(await Promise.all(behind)).to.eql(Array(2).fill('ERR_IPCM_STOPPING'));
+      onTake = () => {};
+      logs = await open();
+      await endsWith([0]);
+    });
+
+    it('holds up no key when it comes again after a kill', async () => {
+      await SENDERS['from outside'](logs);
+      await eventually(() => runs === 1);
+      await logs.kill();
+      onTake = (_, { ctx }) => callOther(ctx);
+      logs = await open();
+      await endsWith(range(3));
+    });
+  });
 
   describe('that is running as a second host joins', () => {
     let logs, stays, moves;

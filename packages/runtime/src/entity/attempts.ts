@@ -43,6 +43,10 @@ function unlessDone(job: Job): Outcome | Promise<Outcome> {
     throw new Refused({ code: 'ERR_IPCM_BAD_OPTION', why });
   }
   task.check?.();
+  if (task.request && awake.postponedSenders?.has(task.request.sender.instance)) {
+    task.postpone?.();
+    throw new Refused(STOPPING);
+  }
   if (tries >= STORED_TRIES && task.giveUp)
     return giveUp(job, new Error('Its host died while it ran.'), tries + 1, true);
   return task.isSuspect ? trySuspect(job, tries) : tryOnce(job, 1);
@@ -85,15 +89,21 @@ async function afterFailure(job: Job, count: number, error: unknown): Promise<Ou
   checkCurrent(awake);
   if (!task.giveUp) throw error;
   // The ending has taken away what it waited for, so the fault is not its own.
-  if (task.postpone && error instanceof IpcmError && awake.services.isTornDown) {
-    task.postpone();
-    throw new Refused(STOPPING);
-  }
+  if (task.postpone && error instanceof IpcmError && awake.services.isTornDown)
+    return postpone(job);
   const pauseMs = task.retryAfter?.(error, count);
   if (pauseMs === undefined) return giveUp(job, error, count, false);
   // Under a fake clock that stands still, the key would wait for ever.
   await Promise.race([pause(pauseMs), new Promise<void>((end) => clock.after(pauseMs, end))]);
   return tryOnce(job, count + 1);
+}
+
+async function postpone({ awake, task, record }: Job): Promise<never> {
+  task.postpone!();
+  if (task.request) (awake.postponedSenders ??= new Set()).add(task.request.sender.instance);
+  // A try that stays stored would be taken for a death of its host.
+  if (task.isSuspect) await awake.storeTry(task, record!, record!.value!.tries! - 1);
+  throw new Refused(STOPPING);
 }
 
 function giveUp(

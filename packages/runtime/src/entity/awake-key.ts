@@ -59,6 +59,8 @@ export class AwakeKey implements KeyTurns {
   #isDiscarded = false;
   /** Set once a turn has rejected. Its other branches, as in a `Promise.all`, may still be running. */
   #hasStragglers = false;
+  /** The senders, by instance, of a cast that is left to the next host. Nothing of theirs may pass it. */
+  declare postponedSenders?: Set<string>;
 
   constructor(key: string, shard: number, rows: StateRow[], services: KeyServices) {
     this.key = key;

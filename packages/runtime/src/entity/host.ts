@@ -27,6 +27,13 @@ const HOLDS_CREDIT_UP_TO = 512;
 const KEYS_PAGE = 500;
 const STORE_RETRY_MS = 500;
 
+/** Answers with the outcome, and meanwhile takes no room in the mailbox. */
+function answerLater(request: IncomingRequest, outcome: unknown): unknown {
+  if (!isThenable(outcome)) return outcome;
+  const { resolve, reject } = request.defer();
+  return outcome.then(resolve, reject);
+}
+
 /** The ordinary service that hosts the keys of an entity class. It passes each message to its key. */
 class EntityHost {
   readonly #Class: EntityClass;
@@ -152,7 +159,8 @@ class EntityHost {
   /** Keeps a key that is slow or flooded from using up what its senders have for all the keys. */
   #answer(request: IncomingRequest, key: string, submit: () => unknown): unknown {
     const activation = this.keys!.active.find(key);
-    if (!activation?.isBusy) return submit();
+    // After a crash, stored mail comes one at a time, and all the keys would wait for each.
+    if (!activation?.isBusy) return request.attempt > 1 ? answerLater(request, submit()) : submit();
     const { mailboxLimit, overflow } = this.#host.plan.settings;
     const isFull = activation.waiting >= mailboxLimit;
     if (isFull && (request.number || (overflow === 'reject' && !request.stored))) {
@@ -161,14 +169,8 @@ class EntityHost {
     }
     request.waitsBehind = () => activation.awake?.turn?.owner;
     const outcome = submit();
-    if (
-      isFull ||
-      !isThenable(outcome) ||
-      (!request.stored && activation.waiting < HOLDS_CREDIT_UP_TO)
-    )
-      return outcome;
-    const { resolve, reject } = request.defer();
-    return outcome.then(resolve, reject);
+    const holdsCredit = isFull || (!request.stored && activation.waiting < HOLDS_CREDIT_UP_TO);
+    return holdsCredit ? outcome : answerLater(request, outcome);
   }
 
   // Its sender was told that it is taken, so a store that refuses it now is tried again.

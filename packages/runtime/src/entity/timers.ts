@@ -109,13 +109,13 @@ export class TimerScheduler {
         value: { ...value, failures: undefined },
       };
     };
+    let isPostponed = false;
     const task: Task = {
       name: 'on_timer',
       isSuspect,
       once: isSuspect ? `timer ${row.due} ${name}` : undefined,
       forgetsOnce: true,
-      // Its row stays due, and nothing has to follow it.
-      postpone() {},
+      postpone: () => (isPostponed = true),
       run(instance, transaction) {
         const timer = timerNow();
         if (!timer) return undefined;
@@ -155,6 +155,8 @@ export class TimerScheduler {
     try {
       await activation.submit(task);
     } catch {
+      // It still counts as firing, so only the next host fires it again.
+      if (isPostponed) return;
       // The store refused the turn, or the shard has moved. The timer is still stored.
       this.wakeBy(Date.now() + RETRY.firstMs);
     }
