@@ -2,7 +2,6 @@ import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import { counterField } from '../bus/wire/counter-field.ts';
 import {
   type Answer,
-  type Blocker,
   CALL,
   type MailOrigin,
   type Meta,
@@ -25,11 +24,7 @@ import { rejectWithCaller } from './caller-stack.ts';
 import { metaToSend } from './meta.ts';
 import { Exports } from './references/exports.ts';
 import type { Requests } from './requests.ts';
-
-// A call from a handler that has had no answer for this long may be part of a cycle.
-const PROBE_AFTER_MS = 500;
-// When, in parts of its timeout, a call asks what it waits behind. At the end it is too late to ask.
-const ASK_AT = [0.5, 0.9];
+import { firstLookAfter, SlowCall } from './slow-call.ts';
 
 /** Where calls go, and under which settings. */
 export interface Target {
@@ -80,9 +75,7 @@ export class Call implements Outgoing, Exporter {
   withdraw: (() => void) | undefined = undefined;
   /** The weight of the credit that it holds, or -1 for none. */
   #weight = -1;
-  #nextProbe = Infinity;
-  #cycle: string | undefined = undefined;
-  #probes = 0;
+  #slow: SlowCall | undefined = undefined;
   #trace: Trace<{ headers: Headers }> | undefined = undefined;
   readonly #resolve: (value: unknown) => void;
   readonly #reject: ((error: unknown) => void) | undefined;
@@ -120,6 +113,11 @@ export class Call implements Outgoing, Exporter {
 
   get label(): string {
     return `${printable(this.target.route.members.name)}.${printable(this.method ?? 'handle_request')}`;
+  }
+
+  /** Made on first use: most calls are answered before they are due. */
+  get slow(): SlowCall {
+    return (this.#slow ??= new SlowCall(this));
   }
 
   /** False if the value cannot travel, in which case the call has failed. */
@@ -177,14 +175,14 @@ export class Call implements Outgoing, Exporter {
     const { requests, timeout } = this.target;
     const now = clock.now();
     this.deadline = now + timeout;
-    this.due = now + timeout * ASK_AT[0]!;
-    if (requests.waits && (this.turn = requests.waits.current()))
-      this.due = this.#nextProbe = Math.min(now + PROBE_AFTER_MS, this.due);
+    this.turn = requests.waits?.current();
+    this.due = now + firstLookAfter(timeout, this.turn !== undefined);
+    this.#slow?.waitAnew();
     requests.wakeBy(this.due);
   }
 
   stopWaiting(): void {
-    this.due = this.deadline = this.#nextProbe = Infinity;
+    this.due = this.deadline = Infinity;
     this.turn = undefined;
   }
 
@@ -209,40 +207,6 @@ export class Call implements Outgoing, Exporter {
     else this.refuse(failureOf(error));
   }
 
-  /** Adds to `asked` the session to ask what holds this call up, if it is time for that. */
-  onDue(now: number, asked: Set<Session>): void {
-    const { requests, timeout } = this.target;
-    if (now >= this.deadline) return void (this.due = Infinity);
-    if (now >= this.#nextProbe) {
-      // A probe is lost if the call has not arrived yet, so more follow, ever more rarely.
-      this.#nextProbe = this.#cycle ? Infinity : now + PROBE_AFTER_MS * 2 ** this.#probes++;
-      requests.waits?.probe(this);
-    }
-    const asks =
-      timeout === Infinity ? [] : ASK_AT.map((part) => this.deadline - timeout * (1 - part));
-    const session = this.#blockedSession;
-    if (session && now + 1 >= asks[0]!) asked.add(session);
-    this.due = Math.min(this.deadline, this.#nextProbe, ...asks.filter((at) => at > now + 1));
-  }
-
-  timeOut(): void {
-    const blocker = this.#blockedSession?.blocker;
-    const isBehind = (found: Blocker): boolean =>
-      found.id !== this.id && (!this.session || this.id > found.begun || this.kind === STREAM);
-    const reason = this.#cycle
-      ? `. These wait for each other: ${this.#cycle}`
-      : blocker && isBehind(blocker)
-        ? `. ${describeBlocker(blocker)}`
-        : '';
-    const why = `there was no answer within ${this.target.timeout} ms${reason}`;
-    this.cancel(this.errorOf({ code: 'ERR_IPCM_TIMEOUT', why }), true);
-  }
-
-  /** Its session, or while it waits for credit the one that has none left. */
-  get #blockedSession(): Session | undefined {
-    return this.session ?? this.target.route.members.sessions.find(({ credit }) => credit.isFull);
-  }
-
   /** For a numbered answer. The last ones of a service that exits may come twice. A gap fails the call. */
   isNext([, , , , number, run]: Answer): boolean {
     if (run !== undefined) {
@@ -254,10 +218,6 @@ export class Call implements Outgoing, Exporter {
     if (number === expected) this.lastItem = number;
     else if (number! > expected) this.cancel(this.errorOf(GAP));
     return number === expected;
-  }
-
-  noteCycle(cycle: string): void {
-    this.#cycle = cycle;
   }
 
   abort(reason: unknown): void {
@@ -329,13 +289,6 @@ export class Call implements Outgoing, Exporter {
     this.#trace?.end(ok, error, cancelled ? { cancelled } : undefined);
     return true;
   }
-}
-
-function describeBlocker({ name, isStream, elapsed }: Blocker): string {
-  const held = `${printable(name)}, which had held the mailbox for ${Math.round(elapsed)} ms`;
-  return isStream
-    ? `It waited behind a step of the stream ${held}. A generator that waits for events must first call ctx.request.defer()`
-    : `It waited behind ${held}. A handler that waits long can free the mailbox with ctx.request.defer(); or raise concurrency`;
 }
 
 export function call(target: Target, method: Method, value: unknown): Promise<unknown> {

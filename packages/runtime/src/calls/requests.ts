@@ -44,7 +44,7 @@ export class Requests {
         const call = this.open.get(notice.id);
         call?.exports?.read(call, notice, sender);
       },
-      cycle: ({ id, cycle }) => this.open.get(id)?.noteCycle(cycle),
+      cycle: ({ id, cycle }) => this.open.get(id)?.slow.noteCycle(cycle),
     });
     endpoint.routes.onSessionEnd.add((session, refusal) => {
       for (const call of this.open.values()) if (call.session === session) call.refuse(refusal);
@@ -77,8 +77,10 @@ export class Requests {
     const expired: Call[] = [];
     const asked = new Set<Session>();
     for (const call of this.open.values()) {
-      if (call.due <= now && call.deadline <= now) expired.push(call);
-      if (call.due <= now) call.onDue(now, asked);
+      if (call.due <= now && call.deadline <= now) {
+        expired.push(call);
+        call.due = Infinity;
+      } else if (call.due <= now) call.due = call.slow.look(now, asked);
       next = Math.min(next, call.due);
     }
     for (const session of asked) session.askWhoBlocks();
@@ -97,7 +99,7 @@ export class Requests {
       if (direct.backlog)
         await Promise.race([direct.catchUp().catch(() => {}), pause(CATCH_UP_MS)]);
     }
-    for (const call of calls) if (!call.settled && call.deadline <= now) call.timeOut();
+    for (const call of calls) if (!call.settled && call.deadline <= now) call.slow.timeOut();
   }
 
   #answer(answer: Answer, sender: Contact): void {

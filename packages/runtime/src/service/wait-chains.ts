@@ -166,7 +166,7 @@ export class WaitChains {
         );
     }
     for (const call of this.callsOf(turn)) {
-      if (cycle !== undefined) call.noteCycle(cycle);
+      if (cycle !== undefined) call.slow.noteCycle(cycle);
       this.#pass(call, waits, cycle, awaiting);
     }
   }

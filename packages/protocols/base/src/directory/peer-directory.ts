@@ -5,7 +5,8 @@ import type { Claim, Inbox, PeerEntry, Place } from '../contract.ts';
 import { nameTaken } from '../errors.ts';
 import { Presence } from '../presence.ts';
 import { Entries, type Entry } from './entries.ts';
-import { listIfThere, readIfThere, replaceFile } from './files.ts';
+import { HolderSockets } from './holder-sockets.ts';
+import { Notes } from './notes.ts';
 import { openStore, type StoreFormat } from './store.ts';
 import { Upkeep } from './upkeep.ts';
 
@@ -37,10 +38,9 @@ export class PeerDirectory {
   readonly #inbox: Inbox;
   readonly #entries: Entries;
   readonly #presence: Presence;
-  readonly #socketsByHolder = new Map<string, Promise<Socket | undefined>>();
+  readonly #sockets: HolderSockets;
   readonly #hooks: ClaimHooks;
-  /** The notes that were set here, where they are of use only while the bus runs. */
-  readonly #ownNotes: Map<string, string> | undefined;
+  readonly #notes: Notes;
   readonly #upkeep: Upkeep | undefined;
   #own: Entry;
   #hasClaimed = false;
@@ -49,12 +49,17 @@ export class PeerDirectory {
 
   private constructor(root: string, place: Place, claim: Claim, inbox: Inbox, hooks: ClaimHooks) {
     this.#hooks = hooks;
-    this.#ownNotes = place.capabilities?.durable ? undefined : new Map();
+    this.#notes = new Notes(join(root, 'notes'), claim.holder, !place.capabilities?.durable);
     this.#root = root;
     this.#claim = claim;
     this.#inbox = inbox;
     this.#entries = new Entries(join(root, 'peers'));
     this.#presence = new Presence(join(root, 'sockets'));
+    this.#sockets = new HolderSockets(this.#presence, (address, holder) => {
+      // A dying process closes its connections before it stops listening, and would still pass for
+      // alive. It is gone only once a new connection is refused.
+      if (!this.#closed) this.#reportIfGone(address, this.#sockets.to(address, holder));
+    });
     const { holder, record, keep } = claim;
     this.#own = { holder, record, box: holder, keptUntil: keep ? FOREVER : 0, suspended: false };
     // On Windows, the file that it holds open would keep the store from being removed.
@@ -106,7 +111,7 @@ export class PeerDirectory {
     await this.#upkeep?.check();
     const entry = this.#entries.read(address);
     if (!entry) return undefined;
-    const socket = await this.#connection(address, entry.holder);
+    const socket = await this.#sockets.to(address, entry.holder);
     return socket && !socket.destroyed ? { socket, box: this.#boxPath(entry) } : undefined;
   }
 
@@ -149,22 +154,12 @@ export class PeerDirectory {
     // Not awaited where all is well, so that the note is written within the call.
     const repair = this.#upkeep?.check();
     if (repair) await repair;
-    if (text === undefined) this.#ownNotes?.delete(key);
-    else this.#ownNotes?.set(key, text);
-    const path = join(this.#root, 'notes', key);
-    if (text === undefined) rmSync(path, { force: true });
-    else replaceFile(path, text, this.#claim.holder);
+    this.#notes.set(key, text);
   }
 
   async notes(prefix: string): Promise<Map<string, string>> {
     await this.#upkeep?.check();
-    const notes = new Map<string, string>();
-    for (const key of listIfThere(join(this.#root, 'notes'))) {
-      if (key[0] === '.' || !key.startsWith(prefix)) continue;
-      const text = readIfThere(join(this.#root, 'notes', key));
-      if (text !== undefined) notes.set(key, text);
-    }
-    return notes;
+    return this.#notes.read(prefix);
   }
 
   async close(keepFor: number): Promise<void> {
@@ -212,10 +207,7 @@ export class PeerDirectory {
       this.#upkeep!.close();
       return this.#inbox.lost(nameTaken(address));
     }
-    for (const [key, text] of this.#ownNotes ?? []) {
-      const path = join(this.#root, 'notes', key);
-      if (!existsSync(path)) replaceFile(path, text, holder);
-    }
+    this.#notes.restore();
     if (this.#watcher) {
       this.#watcher.close();
       this.#watcher = undefined;
@@ -250,39 +242,13 @@ export class PeerDirectory {
       const entry = this.#entries.read(address);
       if (!entry) return undefined;
       if (entry.suspended && entry.keptUntil > Date.now()) return { address, entry, active: false };
-      if (await this.#isAlive(entry.holder)) return { address, entry, active: !entry.suspended };
+      if (entry.holder === this.#claim.holder || (await this.#sockets.isAlive(entry.holder)))
+        return { address, entry, active: !entry.suspended };
       const last = this.#entries.read(address);
       if (last?.holder !== entry.holder) continue;
       if (last.keptUntil > Date.now()) return { address, entry: last, active: false };
       this.#vacate(address, last);
     }
-  }
-
-  async #isAlive(holder: string): Promise<boolean> {
-    if (holder === this.#claim.holder) return true;
-    const socket = await this.#socketsByHolder.get(holder);
-    return (socket && !socket.destroyed) || this.#presence.isAlive(holder);
-  }
-
-  #connection(address: string, holder: string): Promise<Socket | undefined> {
-    let dialling = this.#socketsByHolder.get(holder);
-    if (!dialling) this.#socketsByHolder.set(holder, (dialling = this.#dial(address, holder)));
-    return dialling;
-  }
-
-  async #dial(address: string, holder: string): Promise<Socket | undefined> {
-    let socket: Socket | undefined;
-    try {
-      socket = await this.#presence.dial(holder);
-    } finally {
-      if (!socket) this.#socketsByHolder.delete(holder);
-    }
-    return socket?.resume().once('close', () => {
-      this.#socketsByHolder.delete(holder);
-      // A dying process closes its connections before it stops listening, and would still pass for
-      // alive. It is gone only once a new connection is refused.
-      if (!this.#closed) this.#reportIfGone(address, this.#connection(address, holder));
-    });
   }
 
   #reportIfGone(address: string, dialling: Promise<Socket | undefined>): void {
