@@ -1,5 +1,5 @@
 import { Crowding } from './crowding.ts';
-import { Patience } from './patience.ts';
+import { PollingBackoff } from './polling-backoff.ts';
 import { timers } from './timers.ts';
 
 // Some ten microseconds: about as long as a quick handler's reply takes.
@@ -21,7 +21,7 @@ export interface VigilHooks {
  * and no other thread needs the core. Waking a sleeping thread costs more than all the rest of a call.
  */
 export class Vigil {
-  readonly #patience = new Patience();
+  readonly #backoff = new PollingBackoff();
   readonly #polling: boolean;
   readonly #hooks: VigilHooks;
   #pollsLeft = 0;
@@ -44,34 +44,34 @@ export class Vigil {
   }
 
   #extend(): void {
-    const patience = this.#patience;
+    const backoff = this.#backoff;
     const wasAwake = this.isAwake;
-    if (!wasAwake) patience.beginSpell();
-    if (!this.#polling || crowding.isCrowded()) patience.cutShort();
+    if (!wasAwake) backoff.beginSpell();
+    if (!this.#polling || crowding.isCrowded()) backoff.cutShort();
     // One turn is of use only to a transport that looks in it.
-    if (!wasAwake && patience.polls === 1 && !this.#hooks.look) return;
+    if (!wasAwake && backoff.polls === 1 && !this.#hooks.look) return;
     if (!wasAwake) timers.setImmediate(this.#turn);
-    this.#pollsLeft = patience.polls;
+    this.#pollsLeft = backoff.polls;
   }
 
   /** Call when something has arrived. */
   heard(): void {
-    if (this.#pollsLeft > 0 && this.#pollsLeft < this.#patience.polls) this.#patience.paidOff();
+    if (this.#pollsLeft > 0 && this.#pollsLeft < this.#backoff.polls) this.#backoff.paidOff();
     this.#extend();
   }
 
-  #stare(): void {
+  #spin(): void {
     const { glance } = this.#hooks;
     if (!glance || glance()) return;
-    for (let count = 0; count < GLANCES; count++) if (glance()) return this.#patience.paidOff();
+    for (let count = 0; count < GLANCES; count++) if (glance()) return this.#backoff.paidOff();
   }
 
   readonly #turn = (): void => {
-    if (this.#hasSent && this.#patience.polls > 1) this.#stare();
+    if (this.#hasSent && this.#backoff.polls > 1) this.#spin();
     this.#hasSent = false;
     this.#hooks.look?.();
     if (--this.#pollsLeft > 0) return void timers.setImmediate(this.#turn);
-    this.#patience.ranOut();
+    this.#backoff.ranOut();
     this.#hooks.sleep?.();
   };
 }

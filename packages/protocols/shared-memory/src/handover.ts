@@ -13,7 +13,7 @@ export interface Offer {
 }
 
 /** What a link's box says. */
-interface Card {
+interface ReaderInfo {
   readonly pid: number;
   readonly channel: string;
   /** The largest ring that it can read. The first release does not say, and misreads any but the smallest. */
@@ -21,19 +21,19 @@ interface Card {
 }
 
 /** Where one link is handed the rings that lead to it. */
-export class Reception {
-  readonly #card: Card;
+export class OfferListener {
+  readonly #info: ReaderInfo;
   readonly #channel: BroadcastChannel;
   #onOffer: ((offer: Offer) => void) | undefined;
 
   constructor(holder: string) {
     const channel = `ipcm.shared-memory.${holder}`;
-    this.#card = { pid: process.pid, channel, maxRingBytes: MAX_RING_BYTES };
+    this.#info = { pid: process.pid, channel, maxRingBytes: MAX_RING_BYTES };
     this.#channel = new BroadcastChannel(channel).unref();
   }
 
   publish(box: string): void {
-    writeFileSync(box, JSON.stringify(this.#card));
+    writeFileSync(box, JSON.stringify(this.#info));
   }
 
   listen(onOffer: (offer: Offer) => void): void {
@@ -59,24 +59,24 @@ export class Reception {
 
 /** Makes a ring for a frame of this length, and hands it to the reader. */
 export function handOver(from: string, address: string, box: string, length: number): Ring {
-  const card = readCard(address, box);
-  if (card.pid !== process.pid) {
+  const reader = readReaderInfo(address, box);
+  if (reader.pid !== process.pid) {
     throw new IpcmError(
       'ERR_IPCM_UNSUPPORTED',
       `shared-memory works between the threads of one process, and ${address} is in process ` +
-        `${card.pid}. Use unix-socket instead.`,
+        `${reader.pid}. Use unix-socket instead.`,
     );
   }
-  const ring = Ring.sizedFor(length, card.maxRingBytes ?? RING_BYTES);
-  const channel = new BroadcastChannel(card.channel);
+  const ring = Ring.sizedFor(length, reader.maxRingBytes ?? RING_BYTES);
+  const channel = new BroadcastChannel(reader.channel);
   channel.postMessage({ from, memory: ring.memory } satisfies Offer);
   channel.close();
   return ring;
 }
 
-function readCard(address: string, box: string): Card {
+function readReaderInfo(address: string, box: string): ReaderInfo {
   try {
-    return JSON.parse(readFileSync(box, 'utf8')) as Card;
+    return JSON.parse(readFileSync(box, 'utf8')) as ReaderInfo;
   } catch (error) {
     throw hasCode(error, 'ENOENT') ? noSuchPeer(address) : error;
   }

@@ -1,13 +1,13 @@
 import type { Socket } from 'node:net';
 import { DirectoryLink, type Inbox, noSuchPeer, type PeerDirectory } from '@ipcm/protocol-base';
-import { handOver, type Offer, type Reception } from './handover.ts';
+import { handOver, type Offer, type OfferListener } from './handover.ts';
 import { Poller } from './poller.ts';
 import { Ring } from './ring.ts';
 
 /** A terminated thread cannot close its rings, so the other end does when its socket closes. */
 export class RingLink extends DirectoryLink {
   readonly #address: string;
-  readonly #reception: Reception;
+  readonly #offers: OfferListener;
   readonly #inbox: Inbox;
   readonly #poller: Poller;
   readonly #outgoing = new Map<string, Ring>();
@@ -16,16 +16,16 @@ export class RingLink extends DirectoryLink {
   constructor(
     directory: PeerDirectory,
     address: string,
-    reception: Reception,
+    offers: OfferListener,
     inbox: Inbox,
     polling: boolean,
   ) {
     super(directory);
     this.#address = address;
-    this.#reception = reception;
+    this.#offers = offers;
     this.#inbox = inbox;
     this.#poller = new Poller(inbox, polling);
-    reception.listen((offer) => this.#accept(offer));
+    offers.listen((offer) => this.#accept(offer));
   }
 
   send(address: string, frame: Uint8Array): Promise<void> | void {
@@ -37,19 +37,19 @@ export class RingLink extends DirectoryLink {
     if (!ring.begin(frame.length))
       return roomIn(ring, address).then(() => this.send(address, frame));
     const written = ring.write(frame);
-    if (written < frame.length) return pour(frame.subarray(written), ring, address);
+    if (written < frame.length) return writeRest(frame.subarray(written), ring, address);
   }
 
   async catchUp(): Promise<void> {
     // The caller may be in the middle of `inbox.frame`, with the rest of a read still to come.
     await Promise.resolve();
-    this.#reception.collect();
+    this.#offers.collect();
     this.#poller.drain();
   }
 
   async close(): Promise<void> {
-    this.#reception.collect();
-    this.#reception.close();
+    this.#offers.collect();
+    this.#offers.close();
     this.#poller.close();
     for (const ring of this.#outgoing.values()) ring.close();
     await this.directory.close(0);
@@ -87,7 +87,7 @@ export class RingLink extends DirectoryLink {
 }
 
 /** Writes the rest of a frame as fast as the reader makes room. */
-async function pour(rest: Uint8Array, ring: Ring, address: string): Promise<void> {
+async function writeRest(rest: Uint8Array, ring: Ring, address: string): Promise<void> {
   while (rest.length > 0) {
     await roomIn(ring, address);
     rest = rest.subarray(ring.write(rest));
@@ -97,9 +97,9 @@ async function pour(rest: Uint8Array, ring: Ring, address: string): Promise<void
 /** Waits until half of the ring is free, so that a long frame is not written in crumbs. */
 async function roomIn(ring: Ring, address: string): Promise<void> {
   for (;;) {
-    ring.roomBell.arm();
+    ring.roomWakeup.arm();
     if (ring.closed) throw noSuchPeer(address);
-    if (ring.room >= ring.size / 2) return ring.roomBell.disarm();
-    await ring.roomBell.wait();
+    if (ring.room >= ring.size / 2) return ring.roomWakeup.disarm();
+    await ring.roomWakeup.wait();
   }
 }

@@ -6,7 +6,7 @@ interface Source {
   wait?: Promise<void>;
 }
 
-/** Reads the rings that lead to one link: by polling just after traffic, and otherwise when rung. */
+/** Reads the rings that lead to one link: by polling just after traffic, and otherwise when woken. */
 export class Poller {
   readonly #deliver: (frame: Uint8Array) => void;
   /** Oldest first, so that the last frames of a holder come before those of its successor. */
@@ -55,15 +55,15 @@ export class Poller {
   }
 
   #disarm(): void {
-    if (!this.#vigil.isAwake) for (const { ring } of this.#sources) ring.dataBell.disarm();
+    if (!this.#vigil.isAwake) for (const { ring } of this.#sources) ring.dataWakeup.disarm();
   }
 
   #sleep(): void {
     for (const source of this.#sources) {
       const { ring } = source;
-      ring.dataBell.arm();
+      ring.dataWakeup.arm();
       if (ring.unread > 0 || ring.closed) return this.expectTraffic();
-      source.wait ??= ring.dataBell.wait().then(() => {
+      source.wait ??= ring.dataWakeup.wait().then(() => {
         source.wait = undefined;
         this.expectTraffic();
       });

@@ -5,7 +5,7 @@ import {
   type Protocol,
   removeStore,
 } from '@ipcm/protocol-base';
-import { Reception } from './handover.ts';
+import { OfferListener } from './handover.ts';
 import { RingLink } from './link.ts';
 
 const format = { protocol: 'shared-memory', version: 1 };
@@ -27,19 +27,13 @@ const sharedMemory: Protocol = {
   unspawn: async (place) => removeStore(place, format),
 
   async connect(place, claim, inbox) {
-    const reception = new Reception(claim.holder);
-    const makeBox = (path: string) => reception.publish(path);
+    const offers = new OfferListener(claim.holder);
+    const makeBox = (path: string) => offers.publish(path);
     try {
       const directory = await PeerDirectory.claim(place, format, claim, inbox, { makeBox });
-      return new RingLink(
-        directory,
-        claim.address,
-        reception,
-        inbox,
-        place.options.polling !== false,
-      );
+      return new RingLink(directory, claim.address, offers, inbox, place.options.polling !== false);
     } catch (error) {
-      reception.close();
+      offers.close();
       throw error;
     }
   },

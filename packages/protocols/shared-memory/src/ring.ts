@@ -1,4 +1,4 @@
-import { Bell } from './bell.ts';
+import { Wakeup } from './wakeup.ts';
 
 export const RING_BYTES = 256 * 1024;
 export const MAX_RING_BYTES = 4 * 1024 * 1024;
@@ -10,8 +10,8 @@ const WORDS_PER_LINE = 16;
 const WRITTEN = 0 * WORDS_PER_LINE;
 const READ = 1 * WORDS_PER_LINE;
 const CLOSED = 2 * WORDS_PER_LINE;
-const DATA_BELL = 3 * WORDS_PER_LINE;
-const ROOM_BELL = 4 * WORDS_PER_LINE;
+const DATA_WAKEUP = 3 * WORDS_PER_LINE;
+const ROOM_WAKEUP = 4 * WORDS_PER_LINE;
 const CONTROL_WORDS = 5 * WORDS_PER_LINE;
 const CONTROL_BYTES = CONTROL_WORDS * Int32Array.BYTES_PER_ELEMENT;
 
@@ -25,9 +25,9 @@ export class Ring {
   /** A power of two. */
   readonly size: number;
   /** Wakes the reader. */
-  readonly dataBell: Bell;
+  readonly dataWakeup: Wakeup;
   /** Wakes the writer. */
-  readonly roomBell: Bell;
+  readonly roomWakeup: Wakeup;
   readonly #control: Int32Array;
   readonly #bytes: Buffer;
   /** For the writer: whether its reader can take a larger one. */
@@ -43,8 +43,8 @@ export class Ring {
     this.#control = new Int32Array(memory, 0, CONTROL_WORDS);
     this.#bytes = Buffer.from(memory, CONTROL_BYTES);
     this.size = this.#bytes.length;
-    this.dataBell = new Bell(this.#control, DATA_BELL);
-    this.roomBell = new Bell(this.#control, ROOM_BELL);
+    this.dataWakeup = new Wakeup(this.#control, DATA_WAKEUP);
+    this.roomWakeup = new Wakeup(this.#control, ROOM_WAKEUP);
   }
 
   /** A ring that holds such a frame whole, or else the largest that is allowed. */
@@ -91,7 +91,7 @@ export class Ring {
     copy(bytes, this.#bytes, start, untilEnd);
     if (untilEnd < length) copy(bytes.subarray(untilEnd), this.#bytes, 0, length - untilEnd);
     Atomics.store(this.#control, WRITTEN, this.#position);
-    this.dataBell.ringIfArmed();
+    this.dataWakeup.wakeIfArmed();
     return length;
   }
 
@@ -111,8 +111,8 @@ export class Ring {
   /** Either end may close it, also on behalf of the other. What was written can still be read. */
   close(): void {
     Atomics.store(this.#control, CLOSED, 1);
-    this.dataBell.ring();
-    this.roomBell.ring();
+    this.dataWakeup.wake();
+    this.roomWakeup.wake();
   }
 
   #readPrefix(): number {
@@ -128,7 +128,7 @@ export class Ring {
     if (untilEnd < length) copy(this.#bytes, frame, this.#filled + untilEnd, length - untilEnd);
     this.#filled += length;
     Atomics.store(this.#control, READ, this.#position);
-    this.roomBell.ringIfArmed();
+    this.roomWakeup.wakeIfArmed();
   }
 
   /** Moves this end on, and gives the index at which it was. */

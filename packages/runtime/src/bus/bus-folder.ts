@@ -22,7 +22,7 @@ export class BusFolder {
   /** Why it could not be made. A bus that needs it only for `ipcm ps` does without. */
   readonly #failure: unknown;
   #info: string | undefined;
-  #upkeep: Timer | undefined;
+  #repairTimer: Timer | undefined;
   #touchedAt = real.now();
   #retainers = 0;
 
@@ -56,7 +56,7 @@ export class BusFolder {
 
   publish(info: string): void {
     this.#info = info;
-    this.#keepUp();
+    this.#repair();
   }
 
   /** Leaves the folder to another process. Gives the function that takes it back. */
@@ -66,7 +66,7 @@ export class BusFolder {
   }
 
   removeNow(): void {
-    real.clearInterval(this.#upkeep);
+    real.clearInterval(this.#repairTimer);
     this.#info = undefined;
     if (!this.#failure) rmSync(this.path, { recursive: true, force: true, maxRetries: 3 });
   }
@@ -79,16 +79,16 @@ export class BusFolder {
   #own(): void {
     if (this.#failure) return;
     addLeftover(`d${this.path}`);
-    this.#upkeep = real.setInterval(() => this.#keepUp(), CHECK_MS).unref();
+    this.#repairTimer = real.setInterval(() => this.#repair(), CHECK_MS).unref();
   }
 
   #disown(): Promise<void> {
-    real.clearInterval(this.#upkeep);
+    real.clearInterval(this.#repairTimer);
     return dropLeftover(`d${this.path}`);
   }
 
   /** Keeps its files too young for a cleaner, and writes `info` again if one has come anyway. */
-  #keepUp(): void {
+  #repair(): void {
     const { path } = this;
     try {
       if (this.#info && !this.#failure && !existsSync(join(path, 'info'))) {

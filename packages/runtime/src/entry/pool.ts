@@ -6,7 +6,7 @@ import { diagnostics, type Trace } from '../platform/diagnostics.ts';
 import { inheritLoader } from '../platform/loaders.ts';
 import { fileOf } from '../platform/modules.ts';
 import { flushOnRequest } from '../workers/pool-flush.ts';
-import { INHERITANCE, type Inheritance, type Outcome, type Task } from '../workers/pool.ts';
+import { THREAD_DATA, type PoolThreadData, type Outcome, type Task } from '../workers/pool.ts';
 
 const { getEnvironmentData, threadId } = process.getBuiltinModule('node:worker_threads');
 
@@ -39,7 +39,7 @@ async function perform({ module, name, args }: Task, trace: Trace | undefined): 
 }
 
 export function taskRunner(): typeof run {
-  const { loader, outputs } = getEnvironmentData(INHERITANCE) as Inheritance;
+  const { loader, outputs } = getEnvironmentData(THREAD_DATA) as PoolThreadData;
   inheritLoader(loader);
   printDirectly(outputs);
   return run;

@@ -5,7 +5,7 @@ import type { Activity, Callbacks, HookLists } from './hooks.ts';
 import type { Mailbox } from './mailbox.ts';
 
 /** What a service's activities can lead to. */
-export interface Consequences {
+export interface ActivityEffects {
   end(): void;
   crash(error: unknown): void;
   /** Gives a message to the Peers that stand for its sender. False if there are none. */
@@ -20,20 +20,20 @@ export class Activities {
   readonly #hooks: HookLists;
   readonly #mailbox: Mailbox;
   readonly #interceptErrors: boolean;
-  readonly #consequences: Consequences;
+  readonly #effects: ActivityEffects;
 
   constructor(
     name: string,
     hooks: HookLists,
     mailbox: Mailbox,
     interceptErrors: boolean,
-    consequences: Consequences,
+    effects: ActivityEffects,
   ) {
     this.#name = printable(name);
     this.#hooks = hooks;
     this.#mailbox = mailbox;
     this.#interceptErrors = interceptErrors;
-    this.#consequences = consequences;
+    this.#effects = effects;
   }
 
   /** Whether a call needs more than its method. */
@@ -65,7 +65,7 @@ export class Activities {
   message(message: Message, from: string): Promise<boolean> {
     const list = this.#hooks.on_general_message;
     const activity: Activity = { type: 'message', message };
-    if (list.length === 0 && this.#consequences.passOn(from, message))
+    if (list.length === 0 && this.#effects.passOn(from, message))
       return this.perform(activity, () => {});
     return this.performList(activity, list, message);
   }
@@ -83,7 +83,7 @@ export class Activities {
     if (shouldEnd.length === 0) return true;
     return this.attempt(
       'should_end',
-      async () => (await shouldEnd.run()).some(Boolean) && this.#consequences.end(),
+      async () => (await shouldEnd.run()).some(Boolean) && this.#effects.end(),
     );
   }
 
@@ -93,7 +93,7 @@ export class Activities {
       await run();
     } catch (error) {
       if (this.#interceptErrors) log(`${this.#name} goes on after an error in ${what}:`, error);
-      else this.#consequences.crash(error);
+      else this.#effects.crash(error);
       return this.#interceptErrors;
     }
     return true;

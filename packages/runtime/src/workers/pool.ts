@@ -30,12 +30,12 @@ export interface Task {
 }
 
 /** What a pool's threads get from their owner, as environment data: `workerData` is the user's. */
-export interface Inheritance {
+export interface PoolThreadData {
   readonly loader: Loader;
   readonly outputs: Outputs;
 }
 
-export const INHERITANCE = 'ipcm.pool';
+export const THREAD_DATA = 'ipcm.pool';
 
 export type Outcome = ({ result: Encoded } | { error: Rich; whileLoading: string | undefined }) & {
   /** The id of the thread, if that will flush when it is asked to. */
@@ -86,8 +86,8 @@ class ThreadPool {
     this.#sharesThreads = (options.concurrentTasksPerWorker ?? 1) > 1;
     this.#threads = Promise.resolve().then(() => {
       const { Piscina } = createRequire(runtimeUrl)('piscina') as typeof import('piscina');
-      const inheritance: Inheritance = { loader: currentLoader(), outputs: ownOutputs() };
-      process.getBuiltinModule('node:worker_threads').setEnvironmentData(INHERITANCE, inheritance);
+      const threadData: PoolThreadData = { loader: currentLoader(), outputs: ownOutputs() };
+      process.getBuiltinModule('node:worker_threads').setEnvironmentData(THREAD_DATA, threadData);
       const threads = new Piscina({
         // By default piscina blocks an idle thread, or ends it, and what a task left behind never runs.
         atomics: 'disabled',

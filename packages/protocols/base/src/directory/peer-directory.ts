@@ -8,7 +8,7 @@ import { Entries, type Entry } from './entries.ts';
 import { HolderSockets } from './holder-sockets.ts';
 import { Notes } from './notes.ts';
 import { openStore, type StoreFormat } from './store.ts';
-import { Upkeep } from './upkeep.ts';
+import { Repair } from './repair.ts';
 
 /** How a protocol fits its own files and sockets to a claim. */
 export interface ClaimHooks {
@@ -41,7 +41,7 @@ export class PeerDirectory {
   readonly #sockets: HolderSockets;
   readonly #hooks: ClaimHooks;
   readonly #notes: Notes;
-  readonly #upkeep: Upkeep | undefined;
+  readonly #repair: Repair | undefined;
   #own: Entry;
   #hasClaimed = false;
   #watcher: FSWatcher | undefined;
@@ -64,7 +64,7 @@ export class PeerDirectory {
     this.#own = { holder, record, box: holder, keptUntil: keep ? FOREVER : 0, suspended: false };
     // On Windows, the file that it holds open would keep the store from being removed.
     if (process.platform === 'win32') return;
-    this.#upkeep = new Upkeep(root, holder, {
+    this.#repair = new Repair(root, holder, {
       areWhole: () => this.#isWhole(),
       restore: () => this.#restore(),
       warn: (error) => inbox.warn(error as Error),
@@ -82,7 +82,7 @@ export class PeerDirectory {
     const directory = new PeerDirectory(openStore(place, format), place, claim, inbox, hooks);
     const freshBox = directory.box;
     try {
-      await directory.#upkeep?.check();
+      await directory.#repair?.check();
       await directory.#presence.announce(claim.holder, hooks.onSocket);
       await hooks.makeBox?.(freshBox);
       while (!directory.#hasClaimed) directory.#hasClaimed = await directory.#tryClaim();
@@ -101,14 +101,14 @@ export class PeerDirectory {
 
   /** The path of an address's own file or folder, if it is held or suspended. */
   async boxOf(address: string): Promise<string | undefined> {
-    await this.#upkeep?.check();
+    await this.#repair?.check();
     const found = await this.#lookUp(address);
     return found && this.#boxPath(found.entry);
   }
 
   /** The live holder of an address, whose end is reported to the inbox. */
   async reach(address: string): Promise<Holder | undefined> {
-    await this.#upkeep?.check();
+    await this.#repair?.check();
     const entry = this.#entries.read(address);
     if (!entry) return undefined;
     const socket = await this.#sockets.to(address, entry.holder);
@@ -122,12 +122,12 @@ export class PeerDirectory {
 
   /** A new connection to this link's own socket. */
   async dialSelf(): Promise<Socket | undefined> {
-    await this.#upkeep?.check();
+    await this.#repair?.check();
     return this.#presence.dial(this.#claim.holder);
   }
 
   async peers(prefix: string): Promise<PeerEntry[]> {
-    await this.#upkeep?.check();
+    await this.#repair?.check();
     const found = await Promise.all(this.#entries.addresses(prefix).map((a) => this.#lookUp(a)));
     return found.flatMap((peer) =>
       peer ? { address: peer.address, record: peer.entry.record, active: peer.active } : [],
@@ -152,13 +152,13 @@ export class PeerDirectory {
 
   async setNote(key: string, text: string | undefined): Promise<void> {
     // Not awaited where all is well, so that the note is written within the call.
-    const repair = this.#upkeep?.check();
+    const repair = this.#repair?.check();
     if (repair) await repair;
     this.#notes.set(key, text);
   }
 
   async notes(prefix: string): Promise<Map<string, string>> {
-    await this.#upkeep?.check();
+    await this.#repair?.check();
     return this.#notes.read(prefix);
   }
 
@@ -179,7 +179,7 @@ export class PeerDirectory {
   }
 
   #release(): void {
-    this.#upkeep?.close();
+    this.#repair?.close();
     this.#presence.close();
   }
 
@@ -204,7 +204,7 @@ export class PeerDirectory {
       this.#entries.read(address)?.holder !== holder &&
       !this.#entries.create(address, this.#own)
     ) {
-      this.#upkeep!.close();
+      this.#repair!.close();
       return this.#inbox.lost(nameTaken(address));
     }
     this.#notes.restore();

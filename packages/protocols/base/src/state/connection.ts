@@ -1,6 +1,6 @@
 import type { StateConnection } from './contract.ts';
 import type { StateDriver } from './driver.ts';
-import { Line } from './line.ts';
+import { ReconnectingSession } from './reconnecting-session.ts';
 import { compareText } from './order.ts';
 
 /**
@@ -8,8 +8,8 @@ import { compareText } from './order.ts';
  * version, timeouts, connecting anew, and errors that hold no password.
  */
 export async function connectState(driver: StateDriver): Promise<StateConnection> {
-  const main = new Line(driver);
-  const commits = driver.commitsApart ? new Line(driver) : main;
+  const main = new ReconnectingSession(driver);
+  const commits = driver.commitsApart ? new ReconnectingSession(driver) : main;
   await main.run(async () => {});
   return {
     createLease: (lease) => main.run((store) => store.createLease(lease)),

@@ -43,16 +43,16 @@ export async function test_exec_service(trial: Trial): Promise<void> {
 
 export async function test_workers(trial: Trial): Promise<void> {
   const stage = await Stage.open(trial);
-  const foreman = await stage.start('Foreman');
-  const { listed, sum, endless } = await foreman.call.hire();
+  const owner = await stage.start('WorkerOwner');
+  const { listed, sum, endless } = await owner.call.startWorkers();
   is(listed, ['endless', 'short'], 'Both workers are listed');
   is(sum, 5, 'The short one gives its result');
   await trial.until(
     'Only the endless one stays listed',
-    async () => String(await foreman.call.list()) === 'endless',
+    async () => String(await owner.call.list()) === 'endless',
   );
   is(stage.ipcm.pidIsRunning(endless!), 1, 'It runs');
-  await foreman.stop();
+  await owner.stop();
   is(stage.ipcm.pidIsRunning(endless!), 0, 'Shutdown ends it');
 }
 

@@ -62,8 +62,8 @@ export async function test_general_messages_to_service(trial: Trial): Promise<vo
 }
 
 export async function test_request_error_generic(trial: Trial): Promise<void> {
-  const clumsy = await (await Stage.open(trial)).start('Clumsy');
-  const error = await rejectionOf(() => clumsy.request('throw'));
+  const throwing = await (await Stage.open(trial)).start('Throwing');
+  const error = await rejectionOf(() => throwing.request('throw'));
   is(
     [error?.code, error?.message],
     ['ERR_IPCM_REMOTE', 'Internal service error'],
@@ -74,30 +74,30 @@ export async function test_request_error_generic(trial: Trial): Promise<void> {
     'It holds nothing of the real one',
     error,
   );
-  is(await clumsy.request('again'), 'again', 'The service goes on');
+  is(await throwing.request('again'), 'again', 'The service goes on');
 }
 
 export async function test_request_error_detailed(trial: Trial): Promise<void> {
-  const clumsy = await (await Stage.open(trial)).start('Clumsy', { exposeErrorDetails: true });
-  const error = await rejectionOf(() => clumsy.request('throw'));
+  const throwing = await (await Stage.open(trial)).start('Throwing', { exposeErrorDetails: true });
+  const error = await rejectionOf(() => throwing.request('throw'));
   is(
     [error instanceof RangeError, error?.code, error?.message],
     [true, 'E_SECRET', 'a secret'],
     'The caller sees the real error',
   );
-  is(await clumsy.request('again'), 'again', 'The service goes on');
+  is(await throwing.request('again'), 'again', 'The service goes on');
 }
 
 export async function test_intercept_errors(trial: Trial): Promise<void> {
-  const clumsy = await (await Stage.open(trial)).start('Clumsy', { interceptErrors: true });
+  const throwing = await (await Stage.open(trial)).start('Throwing', { interceptErrors: true });
   is(
-    await codeOf(() => clumsy.request('throw')),
+    await codeOf(() => throwing.request('throw')),
     'ERR_IPCM_REMOTE',
     'A handler that throws gives an error',
   );
-  is(await clumsy.request('again'), 'again', 'The service answers after a handler has thrown');
-  await clumsy.send('to a hook that throws');
-  is(await clumsy.request('again'), 'again', 'The service answers after a hook has thrown');
+  is(await throwing.request('again'), 'again', 'The service answers after a handler has thrown');
+  await throwing.send('to a hook that throws');
+  is(await throwing.request('again'), 'again', 'The service answers after a hook has thrown');
 }
 
 export async function test_reply_before_exit(trial: Trial): Promise<void> {

@@ -83,7 +83,7 @@ export class Outer extends Service {
 }
 
 /** Keeps what it is given, in order. */
-export class Clerk extends Service {
+export class Recorder extends Service {
   static module = import.meta.url;
   readonly #filed: unknown[] = [];
 
@@ -100,7 +100,7 @@ export class Clerk extends Service {
   }
 
   askSelf(): Promise<unknown[]> {
-    return this.ctx.peer<Clerk>(this.ctx.name).call.filed();
+    return this.ctx.peer<Recorder>(this.ctx.name).call.filed();
   }
 
   async untilAborted(witness: string): Promise<string> {
@@ -112,7 +112,7 @@ export class Clerk extends Service {
   }
 }
 
-export class Clumsy extends Service {
+export class Throwing extends Service {
   static module = import.meta.url;
 
   handle_request(content: unknown): unknown {

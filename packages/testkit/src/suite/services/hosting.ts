@@ -55,10 +55,10 @@ export class Hooked extends Service {
   }
 }
 
-export class Foreman extends Service {
+export class WorkerOwner extends Service {
   static module = import.meta.url;
 
-  async hire(): Promise<{ listed: string[]; sum: unknown; endless: number | undefined }> {
+  async startWorkers(): Promise<{ listed: string[]; sum: unknown; endless: number | undefined }> {
     const jobs = new URL('jobs.js', import.meta.url);
     const short = this.ctx.worker('short', jobs, { export: 'add', args: [2, 3] });
     const endless = this.ctx.worker('endless', jobs, { export: 'forever' });

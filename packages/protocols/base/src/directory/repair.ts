@@ -22,7 +22,7 @@ export interface OwnFiles {
  * A cleaner of temporary folders may remove any of a store's files under a running program. Each link
  * then puts its own back, and none trusts the store until all have had time to.
  */
-export class Upkeep {
+export class Repair {
   readonly #root: string;
   readonly #holder: string;
   readonly #own: OwnFiles;

@@ -1,11 +1,11 @@
-const SILENT = 0;
+const DISARMED = 0;
 const ARMED = 1;
 
 /**
  * One word of shared memory by which a thread asks to be woken. The sleeper arms it, checks its
- * condition once more, and waits. While it is not armed, ringing costs one load.
+ * condition once more, and waits. While it is not armed, waking costs one load.
  */
-export class Bell {
+export class Wakeup {
   readonly #words: Int32Array;
   readonly #index: number;
 
@@ -20,7 +20,7 @@ export class Bell {
 
   /** A wait that has begun goes on, and counts again after the next `arm`. */
   disarm(): void {
-    Atomics.store(this.#words, this.#index, SILENT);
+    Atomics.store(this.#words, this.#index, DISARMED);
   }
 
   /** Does not keep the event loop alive. */
@@ -28,11 +28,11 @@ export class Bell {
     await Atomics.waitAsync(this.#words, this.#index, ARMED).value;
   }
 
-  ringIfArmed(): void {
-    if (Atomics.load(this.#words, this.#index) === ARMED) this.ring();
+  wakeIfArmed(): void {
+    if (Atomics.load(this.#words, this.#index) === ARMED) this.wake();
   }
 
-  ring(): void {
+  wake(): void {
     this.disarm();
     Atomics.notify(this.#words, this.#index);
   }

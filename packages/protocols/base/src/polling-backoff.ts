@@ -7,7 +7,7 @@ const MAX_SKIPS = 255;
  * Decides how long to poll. Polling is wasted when answers are slow, and harmful when the other
  * thread is waiting for this core, so each spell that finds nothing makes the next one rarer.
  */
-export class Patience {
+export class PollingBackoff {
   /** How many empty polls the present spell allows. */
   polls = FULL_SPELL;
   #skipsAfterFailure = 0;

@@ -7,7 +7,7 @@ import type { StateDriver, StateSession } from './driver.ts';
 const FORMAT = 1;
 
 /** One connection to a state store. When it breaks, its open calls fail and the next one connects anew. */
-export class Line {
+export class ReconnectingSession {
   readonly #driver: StateDriver;
   readonly #calls = new Set<(error: Error) => void>();
   #current: { session: Session<StateSession>; opening: Promise<StateSession> } | undefined;
