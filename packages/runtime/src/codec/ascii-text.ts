@@ -1,9 +1,13 @@
+import { quotedName } from './quoted-names.ts';
+
 const SCRATCH_BYTES = 8192;
 // `JSON.stringify` costs as much to call as this many characters do to copy.
 const LONG_STRING = 256;
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const ZERO = 0x30;
+const NULL = Buffer.from('null').readInt32LE();
+const TRUE = Buffer.from('true').readInt32LE();
 export const COMMA = 0x2c;
 export const COLON = 0x3a;
 export const OPEN_ARRAY = 0x5b;
@@ -17,6 +21,7 @@ export const CLOSE_OBJECT = 0x7d;
  */
 export class AsciiText {
   readonly #bytes = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  readonly #view = new DataView(this.#bytes.buffer);
   #end = 0;
   /** All that comes before the bytes. */
   #text = '';
@@ -52,6 +57,29 @@ export class AsciiText {
     let at = this.#reserve(word.length);
     for (let index = 0; index < word.length; index++) bytes[at++] = word.charCodeAt(index);
     this.#end = at;
+  }
+
+  literal(value: boolean | null): void {
+    if (value === false) return this.word('false');
+    const at = this.#reserve(4);
+    this.#view.setInt32(at, value ? TRUE : NULL, true);
+    this.#end = at + 4;
+  }
+
+  /** Writes a string that is likely to recur, between two marks. If false, it has written nothing. */
+  name(before: number, name: string, after: number): boolean {
+    const quoted = quotedName(name);
+    if (!quoted) return false;
+    const { words, length } = quoted;
+    const view = this.#view;
+    // The last word may reach three bytes past the name.
+    const at = this.#reserve(length + 4) + 1;
+    view.setUint8(at - 1, before);
+    for (let index = 0; index < words.length; index++)
+      view.setInt32(at + 4 * index, words[index]!, true);
+    view.setUint8(at + length, after);
+    this.#end = at + length + 1;
+    return true;
   }
 
   number(value: number): void {

@@ -49,8 +49,9 @@ class PlainWriter {
     }
     this.#busy = false;
     this.#first = this.#seen = undefined;
-    const text = this.#text.take();
-    return plain ? text : undefined;
+    if (plain) return this.#text.take();
+    this.#text.reset('');
+    return undefined;
   }
 
   #value(value: unknown, depth: number): boolean {
@@ -59,8 +60,7 @@ class PlainWriter {
     if (typeof value === 'number') {
       if (!isPlainNumber(value)) return false;
       text.number(value);
-    } else if (value === null) text.word('null');
-    else if (typeof value === 'boolean') text.word(value ? 'true' : 'false');
+    } else if (value === null || typeof value === 'boolean') text.literal(value);
     else return typeof value === 'object' && depth > 0 && this.#object(value, depth - 1);
     return true;
   }
@@ -95,17 +95,21 @@ class PlainWriter {
   }
 
   #fields(value: object, depth: number): boolean {
-    let count = 0;
-    this.#text.mark(OPEN_OBJECT);
+    const text = this.#text;
+    let before = OPEN_OBJECT;
     for (const key in value) {
       // V8 answers this form for nothing within a for-in, and `Object.hasOwn` at full price.
       if (!hasOwnProperty.call(value, key)) continue;
-      if (count++ > 0) this.#text.mark(COMMA);
-      if (!this.#string(key)) return false;
-      this.#text.mark(COLON);
+      if (!text.name(before, key, COLON)) {
+        text.mark(before);
+        if (!this.#string(key)) return false;
+        text.mark(COLON);
+      }
+      before = COMMA;
       if (!this.#value(value[key as never], depth)) return false;
     }
-    this.#text.mark(CLOSE_OBJECT);
+    if (before === OPEN_OBJECT) text.mark(OPEN_OBJECT);
+    text.mark(CLOSE_OBJECT);
     return true;
   }
 

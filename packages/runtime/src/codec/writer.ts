@@ -91,11 +91,11 @@ export class Writer {
       case 'bigint':
         return this.#scalar('bigint', value);
       case 'boolean':
-        return out.word(`${value}`);
+        return out.literal(value);
       case 'undefined':
         return out.word(UNDEFINED_TEXT);
       case 'object':
-        return value === null ? out.word('null') : this.#object(value);
+        return value === null ? out.literal(null) : this.#object(value);
       case 'function':
         if (referenceTypeOf(value)) return this.#object(value);
         throw new Unserializable(
@@ -108,14 +108,16 @@ export class Writer {
   }
 
   #scalar(tag: string, value: bigint | number): void {
-    this.#open(tag);
+    this.#name(OPEN_ARRAY, tag);
     this.string(scalarToText(value));
     this.out.mark(CLOSE_ARRAY);
   }
 
-  #open(tag: string): void {
-    this.out.mark(OPEN_ARRAY);
-    this.string(tag);
+  /** Writes a tag or a key, and the comma after it. */
+  #name(before: number, name: string): void {
+    if (this.out.name(before, name, COMMA)) return;
+    this.out.mark(before);
+    this.string(name);
     this.out.mark(COMMA);
   }
 
@@ -158,7 +160,7 @@ export class Writer {
     const count = items.length;
     this.visits.push(visit);
     const { out } = this;
-    this.#open(kind.tag);
+    this.#name(OPEN_ARRAY, kind.tag);
     if (head === 0) out.number(0);
     else if (typeof head === 'string') this.string(head);
     else this.json(head);
@@ -169,9 +171,7 @@ export class Writer {
       this.member(items, (visit.at = index));
     }
     for (const key of keys) {
-      out.mark(COMMA);
-      this.string(key);
-      out.mark(COMMA);
+      this.#name(COMMA, key);
       this.member(value, (visit.at = key));
     }
     out.mark(CLOSE_ARRAY);
@@ -195,7 +195,7 @@ export class Writer {
     const outerDepth = this.#encodedDepth;
     this.#encodedDepth = this.visits.push({ value, kind: undefined, items, at: 0 });
     try {
-      this.#open(ENCODED_TAG);
+      this.#name(OPEN_ARRAY, ENCODED_TAG);
       this.string(options.name);
       for (const index of items.keys()) {
         this.out.mark(COMMA);

@@ -98,6 +98,18 @@ describe('Codec', () => {
       fc.assert(property, { seed, numRuns: 100 });
     });
 
+    it('keys of every length, wherever in the text they fall', () => {
+      const fields = Object.fromEntries(
+        Array.from({ length: 45 }, (_, length) => ['k'.repeat(length), length % 2 ? null : true]),
+      );
+      for (let offset = 0; offset < 256; offset++) {
+        const records = Array.from({ length: 20 }, () => ({ ...fields }));
+        const value = ['x'.repeat(offset), ...records];
+        expect(codec.encode(value, 'content')).to.equal(JSON.stringify(value));
+        deepStrictEqual(travel([...value, undefined]), [...value, undefined]);
+      }
+    });
+
     it('a value whose getter sends another, and both', () => {
       let inner;
       const outer = {
@@ -276,6 +288,11 @@ describe('Codec', () => {
         const error = errorOf(() => travel(value, new Codec(undefined, size - 1)));
         expect(error.code).to.equal('ERR_IPCM_TOO_LARGE');
       }
+    });
+
+    it('carries more different keys than it remembers', () => {
+      const value = Object.fromEntries(Array.from({ length: 5000 }, (_, id) => [`id${id}`, id]));
+      for (const sent of [value, new Set([value]), value]) deepStrictEqual(travel(sent), sent);
     });
 
     it('gives up early on a small value whose text would fill the heap', () => {
