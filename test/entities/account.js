@@ -138,6 +138,19 @@ export class AccountTwo extends Account {
   }
 }
 
+export class Branch extends Service {
+  static module = import.meta.url;
+
+  constructor(store) {
+    super();
+    this.options = { name: 'accounts', replicas: 3, store };
+  }
+
+  async on_start() {
+    await this.ctx.start(Account, { ...this.options, runIn: 'process' });
+  }
+}
+
 export class Auditor extends Service {
   static module = import.meta.url;
   seen = [];

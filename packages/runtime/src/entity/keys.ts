@@ -142,9 +142,15 @@ export class Keys implements KeyServices, ShardEvents {
 
   async leaving(): Promise<(shard: number) => Promise<void>> {
     const { life, work } = this.#host;
-    const { sessions } = work!.dispatcher;
+    const { dispatcher, context } = work!;
     const isCleaning = life.phase === 'cleaning';
-    if (!isCleaning) await sessions.recheck(clock.now() + PATIENCE_MS.sender);
+    const by = clock.now() + PATIENCE_MS.sender;
+    if (!isCleaning) await dispatcher.sessions.recheck(by);
+    // A cast that reached its key after the sleep would be stored again, behind its sender's later ones.
+    await context.progress.until(
+      () => life.phase !== 'draining' || dispatcher.queued === 0,
+      () => by,
+    );
     let awake: Map<number, Activation[]> | undefined;
     const reason = life.ending?.reason ?? 'stopped';
     const timeLeft = (life.ending?.deadline ?? Infinity) - clock.now();
