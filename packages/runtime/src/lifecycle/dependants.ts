@@ -15,17 +15,17 @@ export interface Dependant extends Endable {
  * Where a service stands in a reload of it or of one above it. Until it is promoted, the instances
  * before may hold the names that it starts others under. Those of a `prepared` one may be called already.
  */
-export type Standing = 'starting' | 'prepared' | 'promoted';
+export type ReloadStage = 'starting' | 'prepared' | 'promoted';
 
 /** All that one service has started, in order. */
 export class Dependants {
   readonly #all = new Set<Dependant>();
   /** Once set, nothing more may be started. */
   closed = false;
-  standing: Standing;
+  reloadStage: ReloadStage;
 
-  constructor(standing: Standing) {
-    this.standing = standing;
+  constructor(reloadStage: ReloadStage) {
+    this.reloadStage = reloadStage;
   }
 
   /** Gives the function that takes it off the list. */
@@ -37,12 +37,12 @@ export class Dependants {
   async prepare(): Promise<Standby[]> {
     const standbys: Standby[] = [];
     for (const dependant of this.#all) standbys.push(...((await dependant.prepare?.()) ?? []));
-    if (this.standing === 'starting') this.standing = 'prepared';
+    if (this.reloadStage === 'starting') this.reloadStage = 'prepared';
     return standbys;
   }
 
   async promote(): Promise<void> {
-    this.standing = 'promoted';
+    this.reloadStage = 'promoted';
     await Promise.all([...this.#all].map((dependant) => dependant.promote?.()));
   }
 

@@ -5,7 +5,7 @@ import type { Endpoint } from '../bus/endpoint.ts';
 import type { Contact, KnownPeer } from '../bus/names/peer-record.ts';
 import { goneBy, STOPPING } from '../bus/refusal.ts';
 import type { SubscriberRecord } from '../bus/wire/entries.ts';
-import type { Standing } from '../lifecycle/dependants.ts';
+import type { ReloadStage } from '../lifecycle/dependants.ts';
 import { type Ending, killed, type Standby, stopped } from '../lifecycle/ending.ts';
 import { LifeCycle, type Steps } from '../lifecycle/life-cycle.ts';
 import { clock, real, settlesWithin } from '../platform/clock.ts';
@@ -29,7 +29,7 @@ const FLUSH_WITHOUT_DEADLINE_MS = 30_000;
 
 export interface HostPlan extends Registration {
   readonly settings: HostSettings;
-  readonly standing: Standing;
+  readonly reloadStage: ReloadStage;
   /** In a restart: the names that are not restarted until it is up. */
   readonly down?: readonly string[];
   /** How the last instance ended, for the record of a dead letter. */
@@ -79,7 +79,7 @@ export class ServiceHost implements Steps {
     this.#plan = plan;
     this.#environment = environment;
     const joinsOthers = standBy || plan.facts.restarts > 0 || plan.facts.group === 'open';
-    this.#parts = new ServiceParts(this.endpoint, settings, plan.standing, {
+    this.#parts = new ServiceParts(this.endpoint, settings, plan.reloadStage, {
       starter: environment.starter,
       debug: environment.debug,
       subscribers: new Subscribers(this.endpoint, joinsOthers),

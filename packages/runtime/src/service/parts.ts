@@ -1,6 +1,6 @@
 import type { Endpoint } from '../bus/endpoint.ts';
 import { MessageRouter } from '../calls/message-router.ts';
-import { Dependants, type Standing } from '../lifecycle/dependants.ts';
+import { Dependants, type ReloadStage } from '../lifecycle/dependants.ts';
 import { Condition } from '../platform/condition.ts';
 import { limitOf } from '../platform/clock.ts';
 import type { Exit } from '../platform/exit.ts';
@@ -39,7 +39,7 @@ export class ServiceParts implements ContextSource {
   readonly workers = new Map<string, ServiceWorker>();
   readonly #signals: readonly NodeJS.Signals[];
 
-  constructor(endpoint: Endpoint, settings: HostSettings, standing: Standing, host: Host) {
+  constructor(endpoint: Endpoint, settings: HostSettings, reloadStage: ReloadStage, host: Host) {
     const { finish, crash } = host;
     this.endpoint = endpoint;
     this.timeout = settings.timeout;
@@ -49,7 +49,7 @@ export class ServiceParts implements ContextSource {
     this.debug = host.debug;
     this.finish = finish;
     this.crash = crash;
-    this.dependants = new Dependants(standing);
+    this.dependants = new Dependants(reloadStage);
     this.#signals = settings.signals;
     this.mailbox = new Mailbox(settings.concurrency, this.progress);
     [this.hooks, this.adopt] = hookLists((signal) =>

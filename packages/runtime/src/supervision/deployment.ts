@@ -11,7 +11,7 @@ import { HandleState } from '../calls/handle-state.ts';
 import { Handle, type Lifecycle } from '../calls/handle.ts';
 import { handleExporter, ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import type { Encoded } from '../codec/codec.ts';
-import type { Standing } from '../lifecycle/dependants.ts';
+import type { ReloadStage } from '../lifecycle/dependants.ts';
 import { type Ending, killed, type Standby, stopped } from '../lifecycle/ending.ts';
 import { inlineLauncher } from '../placement/inline.ts';
 import { freeze } from '../placement/orders.ts';
@@ -87,7 +87,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
     this.limits = limits;
     this.kept = bus.capabilities.durable && (config.isNamed || host.restart !== 'temporary');
     this.#isNameFree = isNameFree;
-    this.#awaitsPromotion = this.standing !== 'promoted';
+    this.#awaitsPromotion = this.reloadStage !== 'promoted';
     this.launch = {
       process: launchProcess,
       thread: launchThread,
@@ -129,12 +129,12 @@ export class Deployment implements ReplicaSet, Lifecycle {
     return this.replicas[0]!.instance?.pid;
   }
 
-  get standing(): Standing {
-    return this.access.parent?.dependants.standing ?? 'promoted';
+  get reloadStage(): ReloadStage {
+    return this.access.parent?.dependants.reloadStage ?? 'promoted';
   }
 
   get standsBy(): boolean {
-    return this.standing !== 'promoted' && !this.#isNameFree;
+    return this.reloadStage !== 'promoted' && !this.#isNameFree;
   }
 
   // A key must have its one replica, and its old mail must be there, before the name can be reached.
@@ -238,7 +238,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
     if (this.replicas.every(({ retired }) => retired))
       throw errorOf(`The reload of ${instance.label}`, this.route.refusal ?? STOPPING);
     // It has only just loaded its code, and the name is not its to hand over yet.
-    if (this.standing !== 'promoted') return;
+    if (this.reloadStage !== 'promoted') return;
     for (const replica of this.replicas) await holding(replica.reload());
   });
 

@@ -5,7 +5,7 @@ import type { Endpoint } from '../bus/endpoint.ts';
 import { privateAddressOf } from '../bus/names/addresses.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { Encoded } from '../codec/codec.ts';
-import type { Standing } from '../lifecycle/dependants.ts';
+import type { ReloadStage } from '../lifecycle/dependants.ts';
 import { type Ending, within } from '../lifecycle/ending.ts';
 import { ReloadableRun, type Run } from '../lifecycle/reloadable-run.ts';
 import { Instance } from '../placement/instance.ts';
@@ -33,7 +33,7 @@ export interface ReplicaSet {
   /** Whether their mailboxes are kept in the store while nobody holds them. */
   readonly kept: boolean;
   /** That of the service above them, and whether they must therefore stand by. */
-  readonly standing: Standing;
+  readonly reloadStage: ReloadStage;
   readonly standsBy: boolean;
   /** What has to be done before the first replica starts, if anything. */
   beforeStart(): Promise<void> | undefined;
@@ -150,7 +150,7 @@ export class Replica implements Supervised {
     this.#slot = this.instance?.peer?.slot ?? this.#slot;
     if (!this.replicaSet.standsBy && !this.retired)
       await this.#reserve(this.restart === 'temporary' ? undefined : this.#slot);
-    else if (this.replicaSet.standing === 'prepared') await this.reserve();
+    else if (this.replicaSet.reloadStage === 'prepared') await this.reserve();
     await this.replicaSet.announce();
   }
 
@@ -195,8 +195,8 @@ export class Replica implements Supervised {
       instance: uniqueId(),
       slot: this.#slot,
       kept,
-      standing:
-        how.standBy && replicaSet.standing === 'promoted' ? 'starting' : replicaSet.standing,
+      reloadStage:
+        how.standBy && replicaSet.reloadStage === 'promoted' ? 'starting' : replicaSet.reloadStage,
       settings,
       facts: {
         className,

@@ -27,7 +27,7 @@ export function refuseOwnBus(where: string, options: unknown): void {
 async function isNameFree({ name, isNamed }: ServiceConfig, parent?: Parent): Promise<boolean> {
   if (!isNamed) return true;
   // Until then, the instance before may be about to start the same service.
-  if (parent?.dependants.standing !== 'prepared') return false;
+  if (parent?.dependants.reloadStage !== 'prepared') return false;
   return parent.endpoint.isVacant(name);
 }
 
