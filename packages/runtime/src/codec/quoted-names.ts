@@ -16,8 +16,8 @@ const names = new Map<string, QuotedName>();
 let last: QuotedName | undefined;
 
 /**
- * Names repeat, and are most of the characters in most messages. Copying them a word at a time takes
- * a quarter off the writing of a list of records.
+ * Names repeat, and are most of the characters in most messages. Copying them a word at a time makes
+ * calls that carry a list of records a tenth faster.
  */
 export function quotedName(name: string): QuotedName | undefined {
   const guess = last?.next;
