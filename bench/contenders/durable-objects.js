@@ -39,7 +39,8 @@ export async function open() {
   });
   // Past the worker that miniflare puts in front for development.
   const { hostname, port } = await miniflare.unsafeGetDirectURL();
-  const agent = new Agent({ keepAlive: true });
+  // workerd closes a connection that is idle, as between two rounds, and a request could cross that.
+  const agent = new Agent({ keepAlive: true, timeout: 2000 });
   const counter = (key) => ({
     add: (n) =>
       new Promise((resolve, reject) =>
