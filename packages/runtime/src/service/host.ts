@@ -29,7 +29,8 @@ const FLUSH_WITHOUT_DEADLINE_MS = 30_000;
 
 export interface HostPlan extends Registration {
   readonly settings: HostSettings;
-  readonly reloadStage: ReloadStage;
+  // Its name is fixed: after an upgrade on disk, the starter that sends it is of an earlier release.
+  readonly standing: ReloadStage;
   /** In a restart: the names that are not restarted until it is up. */
   readonly down?: readonly string[];
   /** How the last instance ended, for the record of a dead letter. */
@@ -79,7 +80,7 @@ export class ServiceHost implements Steps {
     this.#plan = plan;
     this.#environment = environment;
     const joinsOthers = standBy || plan.facts.restarts > 0 || plan.facts.group === 'open';
-    this.#parts = new ServiceParts(this.endpoint, settings, plan.reloadStage, {
+    this.#parts = new ServiceParts(this.endpoint, settings, plan.standing, {
       starter: environment.starter,
       debug: environment.debug,
       subscribers: new Subscribers(this.endpoint, joinsOthers),

@@ -195,7 +195,7 @@ export class Replica implements Supervised {
       instance: uniqueId(),
       slot: this.#slot,
       kept,
-      reloadStage:
+      standing:
         how.standBy && replicaSet.reloadStage === 'promoted' ? 'starting' : replicaSet.reloadStage,
       settings,
       facts: {
