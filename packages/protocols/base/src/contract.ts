@@ -118,7 +118,8 @@ export interface Link {
   /**
    * Sends one frame, which arrives whole or not at all, and after those sent there before it. Once
    * the send is done, the frame no longer depends on the sender staying alive. Return nothing if it
-   * is done at once: the runtime waits for each send to an address before it starts the next.
+   * is done at once: the runtime waits for each send to an address before it starts the next. The
+   * frame never changes, but shares its ArrayBuffer with others.
    *
    * Throws `ERR_IPCM_NO_SUCH_PEER` if it can tell that the address is neither held nor suspended.
    * A network protocol may repeat a frame after a lost connection, and the runtime drops the repeat.

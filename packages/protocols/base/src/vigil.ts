@@ -47,7 +47,7 @@ export class Vigil {
     const backoff = this.#backoff;
     const wasAwake = this.isAwake;
     if (!wasAwake) backoff.beginSpell();
-    if (!this.#polling || crowding.isCrowded()) backoff.cutShort();
+    if (backoff.polls > 1 && (!this.#polling || crowding.isCrowded())) backoff.cutShort();
     // One turn is of use only to a transport that looks in it.
     if (!wasAwake && backoff.polls === 1 && !this.#hooks.look) return;
     if (!wasAwake) timers.setImmediate(this.#turn);

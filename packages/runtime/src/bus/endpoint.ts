@@ -16,8 +16,9 @@ import { CLOSED, errorOf, failureOf, type Refusal } from './refusal.ts';
 import { Routes } from './sessions/routes.ts';
 import { MessageCounts } from './statistics.ts';
 import { MailReader, type ReaderSettings } from './stored/mail-reader.ts';
+import { batchStart } from './wire/batch-builder.ts';
 import type { Answer, Work } from './wire/entries.ts';
-import { headerStart, type Sender } from './wire/frames.ts';
+import type { Sender } from './wire/frames.ts';
 import { Outboxes } from './wire/outboxes.ts';
 
 const FLUSH_LIMIT_MS = 5000;
@@ -104,7 +105,7 @@ export class Endpoint {
     this.outboxes = new Outboxes({
       connection: this.direct,
       instance,
-      headerStart: headerStart(this.contact),
+      batchStart: batchStart(this.contact),
       maxFrameBytes: bus.maxFrameBytes,
       isDurable: bus.capabilities.durable,
       sequence: 0,
@@ -164,7 +165,8 @@ export class Endpoint {
     return ++this.#lastId;
   }
 
-  decode([, payload, blobs]: Work | Answer, importer?: Importer): unknown {
+  // By index, since an array pattern runs an iterator until the code is optimised.
+  decode({ 1: payload, 2: blobs }: Work | Answer, importer?: Importer): unknown {
     return blobs === 0 ? checkDepth(payload) : this.bus.codec.decode(payload, blobs, importer);
   }
 

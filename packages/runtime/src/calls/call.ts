@@ -1,8 +1,8 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
-import { counterField } from '../bus/wire/counter-field.ts';
 import {
   type Answer,
   CALL,
+  type Fields,
   type MailOrigin,
   type Meta,
   originField,
@@ -13,7 +13,7 @@ import { errorOf, failureOf, GAP, type Refusal } from '../bus/refusal.ts';
 import type { Outgoing } from '../bus/sessions/outgoing.ts';
 import type { Route } from '../bus/sessions/route.ts';
 import type { Session } from '../bus/sessions/session.ts';
-import type { Encoded } from '../codec/codec.ts';
+import type { Payload } from '../codec/codec.ts';
 import type { Exporter, Reference } from '../codec/references.ts';
 import { clock } from '../platform/clock.ts';
 import { diagnostics, type Headers, headersOf, type Trace } from '../platform/diagnostics.ts';
@@ -37,7 +37,7 @@ export interface Target {
   readonly meta: Meta | undefined;
   /** What all its work carries, and the field for just that, made once. */
   readonly origin: MailOrigin | undefined;
-  originField: string | undefined;
+  originField: Fields | undefined;
 }
 
 /** A method's name, or null for `handle_request`, with its JSON made once. */
@@ -48,7 +48,7 @@ export interface Method {
 
 export const methodOf = (name: string | null): Method => ({
   name,
-  json: `,${JSON.stringify(name)}`,
+  json: JSON.stringify(name),
 });
 
 /** One request, from the moment it is made until it has settled, which it does once. */
@@ -57,9 +57,9 @@ export class Call implements Outgoing, Exporter {
   readonly id: number;
   readonly method: string | null;
   readonly pin: string | number | undefined;
-  fields: string;
+  readonly fields: (number | string)[];
   readonly target: Target;
-  payload: Encoded = '';
+  payload: Payload = '';
   meta: Meta | undefined = undefined;
   exports: Exports | undefined = undefined;
   hasReferences = false;
@@ -96,7 +96,7 @@ export class Call implements Outgoing, Exporter {
     this.id = target.requests.endpoint.nextId();
     this.method = method.name;
     this.pin = target.pin;
-    this.fields = `${method.json}${counterField(this.id)},${target.timeout === Infinity ? 0 : target.timeout}`;
+    this.fields = [method.json, this.id, target.timeout === Infinity ? 0 : target.timeout];
     this.target = target;
     this.#resolve = resolve;
     this.#reject = reject;
@@ -124,7 +124,7 @@ export class Call implements Outgoing, Exporter {
   encode(value: unknown): boolean {
     try {
       this.meta = metaToSend(this.target.meta);
-      this.payload = this.target.requests.endpoint.bus.codec.encode(
+      this.payload = this.target.requests.endpoint.bus.codec.encodePayload(
         value,
         this.method === null ? 'content' : 'args',
         this,
@@ -158,13 +158,10 @@ export class Call implements Outgoing, Exporter {
       });
     }
     const { origin } = this.target;
-    if (this.meta || this.#trace)
-      this.fields += originField({
-        ...origin,
-        meta: this.meta,
-        headers: origin?.headers ?? headersOf(this.#trace),
-      });
-    else if (origin) this.fields += this.target.originField ??= originField(origin);
+    if (this.meta || this.#trace) {
+      const headers = origin?.headers ?? headersOf(this.#trace);
+      this.fields.push(...originField({ ...origin, meta: this.meta, headers }));
+    } else if (origin) this.fields.push(...(this.target.originField ??= originField(origin)));
     if (signal?.aborted) return this.fail(signal.reason, 'caller');
     if (signal) watchSignal(signal, this);
     this.startWaiting();
@@ -208,7 +205,7 @@ export class Call implements Outgoing, Exporter {
   }
 
   /** For a numbered answer. The last ones of a service that exits may come twice. A gap fails the call. */
-  isNext([, , , , number, run]: Answer): boolean {
+  isNext({ 4: number, 5: run }: Answer): boolean {
     if (run !== undefined) {
       if (run <= (this.lastRun ?? 0)) return false;
       this.lastRun = run;

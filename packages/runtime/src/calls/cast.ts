@@ -13,7 +13,7 @@ export function deliver(target: Target, delivery: Delivery, timeout: number): Pr
   const { route, signal } = target;
   if (signal?.aborted) delivery.fail(signal.reason);
   try {
-    delivery.fields += originField(originOfDelivery(target, delivery));
+    delivery.fields = [...delivery.fields, ...originField(originOfDelivery(target, delivery))];
     delivery.needsEntity = target.origin?.idempotencyKey !== undefined;
   } catch (error) {
     delivery.refuse(failureOf(error));
@@ -81,9 +81,9 @@ export function castOf(
   args: unknown[],
 ): Delivery {
   const delivery = new Delivery(CAST, route.members.name, method.name!, pin);
-  delivery.fields = method.json;
+  delivery.fields = [method.json];
   try {
-    delivery.payload = requests.endpoint.bus.codec.encode(args, 'args', {
+    delivery.payload = requests.endpoint.bus.codec.encodePayload(args, 'args', {
       export(value, type) {
         delivery.hasReferences = true;
         return handleExporter(requests.endpoint.bus.info, NOT_IN_CASTS).export(value, type);

@@ -1,7 +1,8 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { isolated } from './binary-kinds.ts';
+import type { JsonBuilder } from './json-builder.ts';
 import { tooLarge } from './limits.ts';
-import { plainText } from './plain.ts';
+import { plainJson } from './plain.ts';
 import { malformed, read } from './reader.ts';
 import type { Exporter, Importer } from './references.ts';
 import { jsonSerializer, type Serializer } from './serializers.ts';
@@ -19,13 +20,18 @@ export interface Rich {
 /** A string is JSON text that parses to the value itself, and needs no `decode`. */
 export type Encoded = string | Rich;
 
+/** What a message carries. Bytes are plain JSON too, and keep a larger block alive, so they do not wait. */
+export type Payload = Encoded | Uint8Array;
+
+export const isPlainBytes = ArrayBuffer.isView as (payload: Payload) => payload is Uint8Array;
+
 const UNDEFINED = Object.freeze({ text: UNDEFINED_TEXT, blobs: Object.freeze([]) as never });
 const UNSENDABLE_THROWN = '["[not sent: what was thrown is too large or cannot be read]"]';
 const MAX_UTF8_BYTES_PER_UNIT = 3;
 
 /** A cheap estimate, which counts each UTF-16 unit of the text as one byte. */
-export function byteSize(encoded: Encoded): number {
-  if (typeof encoded === 'string') return encoded.length;
+export function byteSize(encoded: Payload): number {
+  if (isPlainBytes(encoded) || typeof encoded === 'string') return encoded.length;
   let size = encoded.text.length;
   for (const blob of encoded.blobs) size += blob.length;
   return size;
@@ -44,12 +50,12 @@ export class Codec {
 
   /** `root` starts the path in an error, as `args` does in `args[0].save is a function`. */
   encode(value: unknown, root: string, exporter?: Exporter): Encoded {
-    if (value === undefined) return UNDEFINED;
-    const encoded = this.#serializer
-      ? serialize(this.#serializer, value, root)
-      : (plainText(value, root, this.#maxBytes) ?? this.#write(value, root, exporter));
-    if (!this.#fits(encoded)) throw tooLarge(root, this.#maxBytes);
-    return encoded;
+    return this.#plain(value, root)?.takeString() ?? this.#notPlain(value, root, exporter);
+  }
+
+  /** The same, for a value that goes straight into a message. */
+  encodePayload(value: unknown, root: string, exporter?: Exporter): Payload {
+    return this.#plain(value, root)?.takeBytes() ?? this.#notPlain(value, root, exporter);
   }
 
   /** `json` is the parsed text of a `Rich`. The value may keep a blob that fills its ArrayBuffer. */
@@ -91,9 +97,19 @@ export class Codec {
     return read(value, blobs);
   }
 
-  #write(value: unknown, root: string, exporter: Exporter | undefined): Rich {
-    const { text, blobs } = new Writer(root, this.#maxBytes, exporter).write(value);
-    return { text, blobs };
+  #plain(value: unknown, root: string): JsonBuilder | undefined {
+    return this.#serializer ? undefined : plainJson(value, root, this.#maxBytes);
+  }
+
+  #notPlain(value: unknown, root: string, exporter: Exporter | undefined): Encoded {
+    if (value === undefined) return UNDEFINED;
+    if (!this.#serializer) {
+      const { text, blobs } = new Writer(root, this.#maxBytes, exporter).write(value);
+      return { text, blobs };
+    }
+    const encoded = serialize(this.#serializer, value, root);
+    if (!this.#fits(encoded)) throw tooLarge(root, this.#maxBytes);
+    return encoded;
   }
 
   #fits(encoded: Encoded): boolean {

@@ -1,12 +1,12 @@
 import {
-  AsciiText,
   CLOSE_ARRAY,
   CLOSE_OBJECT,
   COLON,
   COMMA,
+  JsonBuilder,
   OPEN_ARRAY,
   OPEN_OBJECT,
-} from './ascii-text.ts';
+} from './json-builder.ts';
 import { maxDepthAt } from './limits.ts';
 
 const { isProxy } = process.getBuiltinModule('node:util').types;
@@ -20,18 +20,19 @@ export function isPlainNumber(value: number): boolean {
 }
 
 /**
- * Checks a value and writes it in one walk, in less than half the time of a check followed by
- * `JSON.stringify`. Each method gives false if the value is not plain.
+ * Checks a value and writes it in one walk, in about the time that `JSON.stringify` takes to only
+ * write it. Each method gives false if the value is not plain.
  */
 class PlainWriter {
-  readonly #text = new AsciiText();
+  readonly #text = new JsonBuilder();
   #maxBytes = 0;
   /** Most values hold one object, and need no list. */
   #first: object | undefined;
   #seen: object[] | Set<object> | undefined;
   #busy = false;
 
-  write(value: unknown, root: string, maxBytes: number): string | undefined {
+  /** Gives the builder, for the text to be taken at once. */
+  write(value: unknown, root: string, maxBytes: number): JsonBuilder | undefined {
     // A getter of the value that is being written has sent a message of its own.
     if (this.#busy) return undefined;
     this.#busy = true;
@@ -49,8 +50,8 @@ class PlainWriter {
     }
     this.#busy = false;
     this.#first = this.#seen = undefined;
-    if (plain) return this.#text.take();
-    this.#text.reset('');
+    if (plain && this.#text.length <= maxBytes) return this.#text;
+    this.#text.truncate(0);
     return undefined;
   }
 
@@ -100,11 +101,8 @@ class PlainWriter {
     for (const key in value) {
       // V8 answers this form for nothing within a for-in, and `Object.hasOwn` at full price.
       if (!hasOwnProperty.call(value, key)) continue;
-      if (!text.name(before, key, COLON)) {
-        text.mark(before);
-        if (!this.#string(key)) return false;
-        text.mark(COLON);
-      }
+      if (text.length + key.length > this.#maxBytes) return false;
+      text.name(before, key, COLON);
       before = COMMA;
       if (!this.#value(value[key as never], depth)) return false;
     }
@@ -130,7 +128,6 @@ const writer = new PlainWriter();
  * The JSON text of a value that `JSON.parse` gives back equal, or else `undefined`. Nearly every
  * message passes here, so it keeps no path and gives no reason: the writer finds those if it must.
  */
-export function plainText(value: unknown, root: string, maxBytes: number): string | undefined {
-  if (typeof value === 'number') return isPlainNumber(value) ? `${value}` : undefined;
+export function plainJson(value: unknown, root: string, maxBytes: number): JsonBuilder | undefined {
   return writer.write(value, root, maxBytes);
 }

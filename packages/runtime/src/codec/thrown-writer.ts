@@ -21,9 +21,8 @@ export class ThrownWriter extends Writer {
   }
 
   protected override member(holder: object, key: string | number): void {
-    const { moreBytes, out } = this;
-    const text = out.take();
-    out.reset(text);
+    const { blobBytes, out } = this;
+    const { length } = out;
     const blobCount = this.blobs.length;
     const idCount = this.ids.size;
     const depth = this.visits.length;
@@ -33,25 +32,14 @@ export class ThrownWriter extends Writer {
       const large = hasCode(error, 'ERR_IPCM_TOO_LARGE');
       // Give up a huge field as a whole, not each of its items from the one that overflowed.
       if (large && depth > 0 && !isError(this.visits[depth - 1]?.value)) throw error;
-      out.reset(text);
-      this.moreBytes = moreBytes;
+      out.truncate(length);
+      this.blobBytes = blobBytes;
       this.blobs.length = blobCount;
       this.visits.length = depth;
       this.#forgetFrom(idCount);
-      this.string(large ? excerpt(holder, key) : describe(error));
+      out.string(large ? excerpt(holder, key) : describe(error));
       this.checkSize();
     }
-  }
-
-  // Exact, since nothing is measured and refused afterwards.
-  protected override json(value: unknown): void {
-    const text = JSON.stringify(value);
-    this.moreBytes += Buffer.byteLength(text) - text.length;
-    super.json(value);
-  }
-
-  protected override string(text: string): void {
-    this.json(text);
   }
 
   protected override registrationOf(value: object): Registration | undefined {

@@ -1,6 +1,6 @@
 import { IpcmError } from '@ipcm/protocol-base';
-import { AsciiText, CLOSE_ARRAY, COMMA, OPEN_ARRAY } from './ascii-text.ts';
 import { type Registration, registry } from './classes.ts';
+import { CLOSE_ARRAY, COMMA, JsonBuilder, OPEN_ARRAY } from './json-builder.ts';
 import { type Kind, Unserializable } from './kind.ts';
 import { builtInKind, ENCODED_TAG, fieldsKind, isError, unknownClass } from './kinds.ts';
 import { maxDepthAt, tooDeep, tooLarge } from './limits.ts';
@@ -13,7 +13,7 @@ const { isProxy } = process.getBuiltinModule('node:util').types;
 export const UNDEFINED_TEXT = '[]';
 
 // A writer borrows this. One that a getter or an `encode` starts meanwhile makes its own.
-let spare: AsciiText | undefined;
+let spare: JsonBuilder | undefined;
 
 /** An object that is being written, and the item or field that it has got to. */
 interface Visit {
@@ -28,9 +28,8 @@ interface Visit {
 export class Writer {
   text = '';
   readonly blobs: Uint8Array[] = [];
-  protected readonly out = spare ?? new AsciiText();
-  /** What the length of the text leaves out. The sum is never more than the true size. */
-  protected moreBytes = 0;
+  protected readonly out = spare ?? new JsonBuilder();
+  protected blobBytes = 0;
   protected readonly ids = new Map<object, number>();
   protected readonly visits: Visit[] = [];
   readonly #root: string;
@@ -56,7 +55,7 @@ export class Writer {
       const message = `${path} ${error.message}, which cannot be sent. ${error.advice}`;
       throw new IpcmError('ERR_IPCM_UNSERIALIZABLE', message);
     } finally {
-      this.text = this.out.take();
+      this.text = this.out.takeString();
       spare = this.out;
     }
   }
@@ -68,16 +67,8 @@ export class Writer {
 
   /** Gives up a hopeless value early. */
   protected checkSize(): void {
-    if (this.out.length + this.moreBytes > this.#maxBytes)
+    if (this.out.length + this.blobBytes > this.#maxBytes)
       throw tooLarge(this.#root, this.#maxBytes);
-  }
-
-  protected string(text: string): void {
-    this.out.string(text);
-  }
-
-  protected json(value: unknown): void {
-    this.out.json(value);
   }
 
   #value(value: unknown): void {
@@ -85,7 +76,7 @@ export class Writer {
     switch (typeof value) {
       case 'string':
         if (value.length > this.#maxBytes) throw tooLarge(this.#root, this.#maxBytes);
-        return this.string(value);
+        return out.string(value);
       case 'number':
         return isPlainNumber(value) ? out.number(value) : this.#scalar('number', value);
       case 'bigint':
@@ -93,7 +84,7 @@ export class Writer {
       case 'boolean':
         return out.literal(value);
       case 'undefined':
-        return out.word(UNDEFINED_TEXT);
+        return out.text(UNDEFINED_TEXT);
       case 'object':
         return value === null ? out.literal(null) : this.#object(value);
       case 'function':
@@ -108,17 +99,9 @@ export class Writer {
   }
 
   #scalar(tag: string, value: bigint | number): void {
-    this.#name(OPEN_ARRAY, tag);
-    this.string(scalarToText(value));
+    this.out.name(OPEN_ARRAY, tag, COMMA);
+    this.out.string(scalarToText(value));
     this.out.mark(CLOSE_ARRAY);
-  }
-
-  /** Writes a tag or a key, and the comma after it. */
-  #name(before: number, name: string): void {
-    if (this.out.name(before, name, COMMA)) return;
-    this.out.mark(before);
-    this.string(name);
-    this.out.mark(COMMA);
   }
 
   protected registrationOf(value: object): Registration | undefined {
@@ -151,7 +134,7 @@ export class Writer {
     if (!reference) this.checkSymbolKeys(value);
     const { head = 0, items = [], keys = Object.keys(value), blob } = kind.split(value);
     if (blob) {
-      this.moreBytes += blob.length;
+      this.blobBytes += blob.length;
       this.blobs.push(blob);
     }
 
@@ -160,10 +143,10 @@ export class Writer {
     const count = items.length;
     this.visits.push(visit);
     const { out } = this;
-    this.#name(OPEN_ARRAY, kind.tag);
+    out.name(OPEN_ARRAY, kind.tag, COMMA);
     if (head === 0) out.number(0);
-    else if (typeof head === 'string') this.string(head);
-    else this.json(head);
+    else if (typeof head === 'string') out.string(head);
+    else out.json(head);
     out.mark(COMMA);
     out.number(count);
     for (let index = 0; index < count; index++) {
@@ -171,7 +154,7 @@ export class Writer {
       this.member(items, (visit.at = index));
     }
     for (const key of keys) {
-      this.#name(COMMA, key);
+      out.name(COMMA, key, COMMA);
       this.member(value, (visit.at = key));
     }
     out.mark(CLOSE_ARRAY);
@@ -195,8 +178,8 @@ export class Writer {
     const outerDepth = this.#encodedDepth;
     this.#encodedDepth = this.visits.push({ value, kind: undefined, items, at: 0 });
     try {
-      this.#name(OPEN_ARRAY, ENCODED_TAG);
-      this.string(options.name);
+      this.out.name(OPEN_ARRAY, ENCODED_TAG, COMMA);
+      this.out.string(options.name);
       for (const index of items.keys()) {
         this.out.mark(COMMA);
         this.member(items, index);
@@ -217,7 +200,7 @@ export class Writer {
         'Leave the link out, or register the class with fields: true.',
       );
     }
-    this.out.word(`["ref",${id}]`);
+    this.out.text(`["ref",${id}]`);
   }
 }
 

@@ -1,5 +1,6 @@
-import { entryText, RESULT, snapshot } from '../bus/wire/entries.ts';
-import { type Batch, headerStart, packBatch, unpack } from '../bus/wire/frames.ts';
+import { BatchBuilder, batchStart } from '../bus/wire/batch-builder.ts';
+import { NO_FIELDS, RESULT, snapshot } from '../bus/wire/entries.ts';
+import { type Batch, unpack } from '../bus/wire/frames.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { JoinDetails } from '../bus/bus-context.ts';
 import { Codec, type Encoded, type Rich } from '../codec/codec.ts';
@@ -76,7 +77,7 @@ export const MAX_CONTROL_BYTES = 2 ** 29;
 /** For all that travels outside a bus: orders, reports, and the values of workers and pools. */
 const privateCodec = new Codec(undefined, MAX_CONTROL_BYTES - 2 ** 20);
 
-const HEADER = headerStart({ instance: 'control', name: '', at: 'control' });
+const START = batchStart({ instance: 'control', name: '', at: 'control' });
 
 // Then most messages are plain JSON, which spares each start the first run of the codec's slow path.
 function withoutUnset(value: unknown): unknown {
@@ -86,14 +87,12 @@ function withoutUnset(value: unknown): unknown {
 }
 
 export function packControl(message: object): Buffer {
-  const payload = privateCodec.encode(withoutUnset(message), 'options');
-  return packBatch(
-    HEADER,
-    0,
-    '',
-    entryText(RESULT, payload, ''),
-    typeof payload === 'string' ? [] : payload.blobs,
-  );
+  const payload = privateCodec.encodePayload(withoutUnset(message), 'options');
+  const batch = new BatchBuilder(START);
+  batch.open(0, '');
+  batch.begin(RESULT, payload);
+  batch.end(NO_FIELDS);
+  return batch.close();
 }
 
 export function unpackControl<Message>(frame: Uint8Array): Message {

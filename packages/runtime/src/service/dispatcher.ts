@@ -77,10 +77,10 @@ export class Dispatcher {
     const { mailbox, replies, endpoint } = this.#context;
     const { stored, session } = request;
     this.queued--;
-    if (stored && this.#isHeldBack(request)) return this.#leave(request);
+    if (stored && this.#isHeldBack(request)) return this.leave(request);
     if (request.cancellation || (request.deadline !== Infinity && clock.now() > request.deadline)) {
       replies.close(request);
-      return this.#leave(request);
+      return this.leave(request);
     }
     if (stored && !request.number) stored.hasBegun = true;
     if (session && request.number) session.begunId = request.number;
@@ -93,7 +93,7 @@ export class Dispatcher {
       request.arrivedAt === undefined
         ? this.handlers.run(request)
         : traceHandler(this.#context, request).run(() => this.handlers.run(request));
-    return unfinished ? unfinished.then(() => this.#leave(request)) : this.#leave(request);
+    return unfinished ?? this.leave(request);
   }
 
   defer(request: IncomingRequest): DeferredReply {
@@ -112,7 +112,7 @@ export class Dispatcher {
     producer?.pull();
     if (!wasQueued) return;
     this.queued--;
-    this.#leave(request);
+    this.leave(request);
   }
 
   // Code that runs beside a turn, as a timer does, must not pass for that turn's request.
@@ -144,7 +144,7 @@ export class Dispatcher {
     if (this.#refusal) {
       if (stored && !request.number) return;
       replies.refuse(request, this.#refusal);
-      return this.#leave(request);
+      return this.leave(request);
     }
     this.queued++;
     // Stored mail is one sequence, whoever sent it.
@@ -165,7 +165,7 @@ export class Dispatcher {
   }
 
   /** The request has left the mailbox, which returns its credit. Stored mail stays until it finishes. */
-  #leave({ session, entry, stored, number, sender, phase }: IncomingRequest): void {
+  leave({ session, entry, stored, number, sender, phase }: IncomingRequest): void {
     if (number) stored?.acknowledge();
     else stored?.release();
     if (!session) return;

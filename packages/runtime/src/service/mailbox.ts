@@ -23,6 +23,8 @@ export interface Turn {
   dequeue?: () => boolean;
   /** Never throws or rejects. Gives a promise only if it is not finished yet. */
   run(): Promise<unknown> | void;
+  /** Called as it ends, if `run` has given a promise. A `then` would cost each async handler more. */
+  end?(): void;
 }
 
 /** Runs turns, in order for each lane, and at most `concurrency` at once. */
@@ -96,10 +98,7 @@ export class Mailbox {
       return void queue.add(() => this.#run(turn), { lane, holder: turn } as QueueAddOptions);
     }
     // A turn that meets a free place needs no queue, which saves it 2 µs.
-    const unfinished = this.#run(turn);
-    if (!unfinished) return;
-    this.#direct++;
-    void unfinished.then(this.#afterDirect);
+    if (this.#run(turn, this.#afterDirect)) this.#direct++;
   }
 
   /** Runs a turn while the mailbox is shut or halted, as `on_start` and `on_cleanup` do. */
@@ -133,7 +132,7 @@ export class Mailbox {
     this.#queue.start();
   }
 
-  #run(turn: Turn): Promise<unknown> | void {
+  #run(turn: Turn, after?: () => void): Promise<unknown> | void {
     const startedAt = (turn.startedAt = real.now());
     this.#entered = true;
     const unfinished = this.context.run(turn);
@@ -144,9 +143,11 @@ export class Mailbox {
     const isAlone = this.#concurrency === 1;
     if (!isAlone) this.lastRunMs = real.now() - startedAt;
     return unfinished.then(() => {
+      turn.end?.();
       this.running.splice(this.running.indexOf(turn), 1);
       this.#finish(turn, startedAt, isAlone);
       this.#progress.notify();
+      after?.();
     });
   }
 

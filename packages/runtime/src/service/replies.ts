@@ -1,11 +1,10 @@
 import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Endpoint } from '../bus/endpoint.ts';
-import { counterField } from '../bus/wire/counter-field.ts';
 import { FAILURE, ITEM, RESULT, STREAM } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal, Refused } from '../bus/refusal.ts';
 import { ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import { Requests } from '../calls/requests.ts';
-import type { Encoded } from '../codec/codec.ts';
+import type { Payload } from '../codec/codec.ts';
 import { Unserializable } from '../codec/kind.ts';
 import { PublicError } from '../codec/public-error.ts';
 import type { Exporter } from '../codec/references.ts';
@@ -151,7 +150,7 @@ export class Replies {
 
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
     try {
-      const payload = this.#endpoint.bus.codec.encode(
+      const payload = this.#endpoint.bus.codec.encodePayload(
         value,
         kind === ITEM ? 'item' : 'result',
         request.session?.settles === false ? TO_FIRST_RELEASE : this.#exportHandles,
@@ -163,12 +162,10 @@ export class Replies {
     }
   }
 
-  #send(request: IncomingRequest, kind: number, payload: Encoded): void {
+  #send(request: IncomingRequest, kind: number, payload: Payload): void {
     const { sender, number, imports, entry } = request;
     const fields =
-      entry[0] === STREAM
-        ? `,${number}${counterField((request.sent = (request.sent ?? 0) + 1))}`
-        : counterField(number);
+      entry[0] === STREAM ? [number, (request.sent = (request.sent ?? 0) + 1)] : [number];
     const listener = imports && this.#lossListener(request);
     this.#endpoint.outboxes.to(sender.at).add(sender.instance, kind, payload, fields, listener);
   }

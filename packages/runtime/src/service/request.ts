@@ -36,6 +36,7 @@ export interface RequestContext {
 export interface RequestHost {
   handle(request: IncomingRequest): Promise<unknown> | void;
   defer(request: IncomingRequest): DeferredReply;
+  leave(request: IncomingRequest): void;
 }
 
 let casts = 0;
@@ -122,6 +123,10 @@ export class IncomingRequest implements RequestContext, Turn {
 
   run(): Promise<unknown> | void {
     return this.#host.handle(this);
+  }
+
+  end(): void {
+    this.#host.leave(this);
   }
 
   cancel(reason: unknown): void {

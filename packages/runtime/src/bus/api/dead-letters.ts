@@ -58,7 +58,7 @@ export async function retryDeadLetter(endpoint: Endpoint, id: string): Promise<v
     : new Delivery(entry[0], to, entry[0] === CAST ? entry[5] : undefined, key);
   delivery.payload = keptBy ? JSON.stringify([id]) : payloadOf(entry);
   const origin = keptBy ? { key: keptBy.key } : { key, meta, headers, idempotencyKey };
-  delivery.fields = `,${JSON.stringify(delivery.method ?? entry[5])}${originField(origin)}`;
+  delivery.fields = [JSON.stringify(delivery.method ?? entry[5]), ...originField(origin)];
   endpoint.routes.to(keptBy?.name ?? to).send(delivery);
   await delivery.promise;
   await holding(removeLetter(endpoint.link, id));

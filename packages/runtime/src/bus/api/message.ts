@@ -53,10 +53,10 @@ export function buildMessage(from: string, [first, second, third]: MessageParts)
 export function deliveryOf(endpoint: Endpoint, message: Message, pin?: string | number): Delivery {
   const { id, from, to, stamp, broadcast, content } = message;
   const delivery = new Delivery(PLAIN, to, undefined, pin);
-  delivery.fields = `,${JSON.stringify({ id, from, stamp, broadcast } satisfies Envelope)}`;
+  delivery.fields = [JSON.stringify({ id, from, stamp, broadcast } satisfies Envelope)];
   delivery.onTaken = () => endpoint.counts.count('sent', to);
   try {
-    delivery.payload = endpoint.bus.codec.encode(content, 'content');
+    delivery.payload = endpoint.bus.codec.encodePayload(content, 'content');
   } catch (error) {
     delivery.refuse(failureOf(error));
   }

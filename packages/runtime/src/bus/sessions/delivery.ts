@@ -1,7 +1,7 @@
-import type { Encoded } from '../../codec/codec.ts';
+import type { Payload } from '../../codec/codec.ts';
 import { real } from '../../platform/clock.ts';
 import { printable, summaryOf, warn } from '../../platform/report.ts';
-import type { WorkKind } from '../wire/entries.ts';
+import { type Fields, NO_FIELDS, type WorkKind } from '../wire/entries.ts';
 import { errorOf, failureOf, type Refusal } from '../refusal.ts';
 import type { Outgoing } from './outgoing.ts';
 
@@ -45,8 +45,8 @@ export class Delivery implements Outgoing {
   readonly method: string | undefined;
   readonly pin: string | number | undefined;
   readonly promise: SendPromise<void>;
-  payload: Encoded = '';
-  fields = '';
+  payload: Payload = '';
+  fields: Fields = NO_FIELDS;
   settled = false;
   needsEntity = false;
   hasReferences = false;

@@ -1,15 +1,15 @@
-import type { Encoded } from '../../codec/codec.ts';
+import type { Payload } from '../../codec/codec.ts';
 import type { Refusal } from '../refusal.ts';
-import type { WorkKind } from '../wire/entries.ts';
+import type { Fields, WorkKind } from '../wire/entries.ts';
 import type { WriteListener } from '../wire/outbox.ts';
 import type { Session } from './session.ts';
 
 /** A piece of work on its way to a name. */
 export interface Outgoing extends WriteListener {
   readonly kind: WorkKind;
-  payload: Encoded;
-  /** The JSON of the entry's fields after its session and weight. */
-  readonly fields: string;
+  payload: Payload;
+  /** Those after its session and weight. */
+  readonly fields: Fields;
   readonly method?: string | null;
   /** Whether it holds a handle, a callback or a stream. */
   readonly hasReferences?: boolean;

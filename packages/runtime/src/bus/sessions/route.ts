@@ -182,17 +182,10 @@ export class Route {
     else if (isFull) return false;
     else if (needsCredit) {
       const weight = byteSize(item.payload) >>> 10;
-      const account = session!.charge(weight, !outlivesReceiver(item.kind));
+      session!.credit.charge(weight, !outlivesReceiver(item.kind));
       item.sent?.(session!, weight);
-      outbox.add(peer!.instance, item.kind, item.payload, account + item.fields, item);
-    } else
-      outbox.add(
-        '',
-        item.kind,
-        item.payload,
-        `,0,0${item.fields}`,
-        this.#listenerFor(member, item),
-      );
+      outbox.addWork(peer!.instance, item, session!.id, weight, item);
+    } else outbox.addWork('', item, 0, 0, this.#listenerFor(member, item));
     return true;
   }
 

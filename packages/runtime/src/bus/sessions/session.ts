@@ -60,13 +60,11 @@ export class Session {
   readonly #context: SessionContext;
   readonly #events: SessionEvents;
   readonly #unwatch: () => void;
-  readonly #weightless: string;
   #nextGreeting: Timer | undefined;
   #nextRecount: Timer | undefined;
 
   constructor(context: SessionContext, peer: KnownPeer, events: SessionEvents) {
     this.id = context.nextId();
-    this.#weightless = `,${this.id},0`;
     this.peer = peer;
     this.phase = peer.service ? 'greeting' : 'open';
     this.#context = context;
@@ -93,12 +91,6 @@ export class Session {
     if (!this.peer.service) return { code, why: 'that peer is a client, not a service' };
     if (!this.methods || this.credit.settles) return undefined;
     return { code, why: `the service runs ipcm 0.1.0, which has no ${feature}. Upgrade it` };
-  }
-
-  /** Counts a message against the credit, and gives the JSON of its entry's session and weight. */
-  charge(weight: number, isCall: boolean): string {
-    this.credit.charge(weight, isCall);
-    return weight === 0 ? this.#weightless : `,${this.id},${weight}`;
   }
 
   /** A call has settled, or has left the mailbox. */

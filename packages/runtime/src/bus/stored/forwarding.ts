@@ -44,7 +44,7 @@ export async function forwardMail(
     };
     const delivery = new Delivery(entry[0], name, undefined, key);
     delivery.payload = payloadOf(entry);
-    delivery.fields = `,${JSON.stringify(entry[5])},${JSON.stringify(origin)}`;
+    delivery.fields = [JSON.stringify(entry[5]), JSON.stringify(origin)];
     read++;
     route.send(delivery);
     void delivery.promise

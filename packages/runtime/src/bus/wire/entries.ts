@@ -1,5 +1,5 @@
 import type { ErrorCode } from '@ipcm/protocol-base';
-import type { Encoded } from '../../codec/codec.ts';
+import { type Encoded, isPlainBytes, type Payload } from '../../codec/codec.ts';
 import type { Headers } from '../../platform/diagnostics.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 import type { Contact, KnownPeer, ServiceFacts } from '../names/peer-record.ts';
@@ -234,23 +234,21 @@ export type NoticeOf<Type extends Notice['type']> = Extract<Notice, { type: Type
 export const originOf = (entry: Work): MailOrigin | undefined =>
   (outlivesReceiver(entry[0]) ? entry[6] : entry[8]) as MailOrigin | undefined;
 
+/** The fields of an entry that is to be written. A string is JSON text. */
+export type Fields = readonly (number | string)[];
+
+export const NO_FIELDS: Fields = [];
+
 /** The field for the origin of new work, if there is anything to put in it. */
-export function originField(origin: MailOrigin): string {
+export function originField(origin: MailOrigin): Fields {
   const text = JSON.stringify(origin);
-  return text === '{}' ? '' : `,${text}`;
+  return text === '{}' ? NO_FIELDS : [text];
 }
 
-// Each join of two strings costs a call as much as a field does, so they are kept few.
-const OPENINGS = Array.from({ length: NOTICE + 1 }, (_, kind) => `,[${kind},`);
-
-/** The text of an entry, after a comma. `fields` is the JSON of the rest, each field after a comma. */
-export function entryText(kind: number, payload: Encoded, fields: string): string {
-  if (typeof payload === 'string') return `${OPENINGS[kind]}${payload},0${fields}]`;
-  return `${OPENINGS[kind]}${payload.text},[${payload.blobs.map((blob) => blob.length).join()}]${fields}]`;
-}
-
-/** A payload that no longer shares memory with the value that it was made from. */
-export function snapshot(payload: Encoded): Encoded {
+/** A payload that shares no memory: not with the value that it was made from, nor with other payloads. */
+export function snapshot(payload: Payload): Encoded {
+  if (isPlainBytes(payload))
+    return Buffer.from(payload.buffer, payload.byteOffset, payload.length).toString();
   if (typeof payload === 'string' || payload.blobs.length === 0) return payload;
   return { text: payload.text, blobs: payload.blobs.map((blob) => Buffer.from(blob)) };
 }

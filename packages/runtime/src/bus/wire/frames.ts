@@ -8,10 +8,10 @@ import type { Contact } from '../names/peer-record.ts';
 // A piece of a batch too large for the protocol:
 //           version (1), PIECE (1), offset (4), length of the batch (4), length of the id (1), id, bytes.
 // Numbers are little-endian. Stores hold frames, so a change here needs a new version.
-const VERSION = 1;
-const BATCH = 0;
+export const VERSION = 1;
+export const BATCH = 0;
 const PIECE = 1;
-const BATCH_HEAD = 6;
+export const BATCH_HEAD = 6;
 const PIECE_HEAD = 11;
 
 export interface Sender extends Contact {
@@ -40,35 +40,6 @@ export const batchId = (instance: string, sequence: number): string => `${instan
 
 export const badFrame = (why: string): IpcmError =>
   new IpcmError('ERR_IPCM_BAD_FRAME', `A frame is damaged: ${why}.`);
-
-/** The start of every batch from this sender, made once. */
-export function headerStart({ instance, name, at }: Sender): string {
-  return `[${JSON.stringify([instance, name, at]).slice(0, -1)},`;
-}
-
-/** `entries` is the text of each entry, after a comma. */
-export function packBatch(
-  start: string,
-  sequence: number,
-  target: string,
-  entries: string,
-  blobs: readonly Uint8Array[],
-): Buffer {
-  const text = `${start}${sequence},"${target}"]${entries}]`;
-  const textBytes = Buffer.byteLength(text);
-  let offset = BATCH_HEAD + textBytes;
-  const frame = Buffer.allocUnsafe(blobs.reduce((sum, blob) => sum + blob.length, offset));
-  expectBlocksOf(frame.length);
-  frame[0] = VERSION;
-  frame[1] = BATCH;
-  frame.writeUInt32LE(textBytes, 2);
-  frame.write(text, BATCH_HEAD, textBytes === text.length ? 'latin1' : 'utf8');
-  for (const blob of blobs) {
-    frame.set(blob, offset);
-    offset += blob.length;
-  }
-  return frame;
-}
 
 export function* piecesOf(batch: Buffer, id: string, maxBytes: number): Generator<Buffer> {
   const head = PIECE_HEAD + id.length;
@@ -109,8 +80,7 @@ export function unpack(bytes: Uint8Array): Batch | Piece {
 const SAFE = /^[a-z0-9_-]{1,200}$/;
 let lastSender: Sender = { instance: '-', name: '', at: '-' };
 
-function senderOf(header: Header): Sender {
-  const [instance, name, at] = header;
+function senderOf({ 0: instance, 1: name, 2: at }: Header): Sender {
   if (instance === lastSender.instance && name === lastSender.name && at === lastSender.at)
     return lastSender;
   if (

@@ -1,11 +1,12 @@
 import type { Link } from '@ipcm/protocol-base';
-import type { Encoded } from '../../codec/codec.ts';
+import { isPlainBytes, type Payload } from '../../codec/codec.ts';
 import { real } from '../../platform/clock.ts';
 import { deferred, type Deferred } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
 import { Queue } from '../../platform/queue.ts';
-import { entryText, STREAM } from './entries.ts';
-import { batchId, packBatch, piecesOf } from './frames.ts';
+import { BatchBuilder } from './batch-builder.ts';
+import type { Fields, WorkKind } from './entries.ts';
+import { batchId, piecesOf } from './frames.ts';
 
 // A batch goes out early, so that the receiver can start on it while we
 // fill the next. It is larger where each frame costs a commit. While a send is under way there is no
@@ -19,11 +20,18 @@ export interface WriteListener {
   written(error?: unknown): void;
 }
 
+/** A piece of work, but for its session and weight. */
+export interface WorkToSend {
+  readonly kind: WorkKind;
+  readonly payload: Payload;
+  readonly fields: Fields;
+}
+
 /** What the outboxes of one endpoint share. */
 export interface Origin {
   readonly connection: { readonly link: Link };
   readonly instance: string;
-  readonly headerStart: string;
+  readonly batchStart: Uint8Array;
   readonly maxFrameBytes: number;
   readonly isDurable: boolean;
   sequence: number;
@@ -45,12 +53,11 @@ export class Outbox {
   readonly #origin: Origin;
   readonly #address: string;
   readonly #sealed = new Queue<Sealed>();
-  #text = '';
-  #blobs: Uint8Array[] = [];
+  readonly #batch: BatchBuilder;
+  #sequence = 0;
   #receipts: WriteListener[] = [];
   #count = 0;
   #work = 0;
-  #bytes = 0;
   #target = '';
   #scheduled = false;
   #sending = false;
@@ -64,43 +71,34 @@ export class Outbox {
   constructor(origin: Origin, address: string) {
     this.#origin = origin;
     this.#address = address;
+    this.#batch = new BatchBuilder(origin.batchStart);
   }
 
   /** `target` is the instance that the entry is meant for, or '' for whoever holds the address. */
   add(
     target: string,
     kind: number,
-    payload: Encoded,
-    fields: string,
+    payload: Payload,
+    fields: Fields,
     receipt?: WriteListener,
   ): void {
-    if (target !== this.#target && target !== '') {
-      if (this.#target !== '') this.#seal();
-      this.#target = target;
-    }
-    const text = entryText(kind, payload, fields);
-    this.#text += text;
-    this.#bytes += text.length;
-    this.#count++;
-    this.unsent++;
-    if (kind <= STREAM) {
-      this.#work++;
-      this.unsentWork++;
-    }
-    if (receipt) this.#receipts.push(receipt);
-    const blobs = typeof payload === 'string' ? undefined : payload.blobs;
-    if (blobs) for (const blob of blobs) this.#bytes += blob.length;
-    const limit = this.#sending ? PATIENT : this.#origin.isDurable ? DURABLE : EAGER;
-    const full = this.#count >= limit.count || this.#bytes >= limit.bytes;
-    // Blobs are views of the caller's memory. Sealing copies them; if they have to wait, we must.
-    if (blobs) for (const blob of blobs) this.#blobs.push(full ? blob : Buffer.from(blob));
-    if (full) {
-      this.#seal();
-      this.flush();
-    } else if (!this.#scheduled) {
-      this.#scheduled = true;
-      real.nextTick(this.#onTickEnd);
-    }
+    this.#begin(target, kind, payload);
+    this.#end(payload, fields, receipt);
+  }
+
+  addWork(
+    target: string,
+    { kind, payload, fields }: WorkToSend,
+    session: number,
+    weight: number,
+    receipt: WriteListener,
+  ): void {
+    this.#begin(target, kind, payload);
+    this.#batch.field(session);
+    this.#batch.field(weight);
+    this.#work++;
+    this.unsentWork++;
+    this.#end(payload, fields, receipt);
   }
 
   flush(): void {
@@ -126,14 +124,41 @@ export class Outbox {
     this.flush();
   };
 
+  #begin(target: string, kind: number, payload: Payload): void {
+    if (target !== this.#target && target !== '') {
+      this.#seal();
+      this.#target = target;
+    }
+    if (this.#count++ === 0)
+      this.#batch.open((this.#sequence = ++this.#origin.sequence), this.#target);
+    this.unsent++;
+    this.#batch.begin(kind, payload);
+  }
+
+  #end(payload: Payload, fields: Fields, receipt: WriteListener | undefined): void {
+    const batch = this.#batch;
+    batch.end(fields);
+    if (receipt) this.#receipts.push(receipt);
+    const limit = this.#sending ? PATIENT : this.#origin.isDurable ? DURABLE : EAGER;
+    if (this.#count >= limit.count || batch.size >= limit.bytes) {
+      this.#seal();
+      return this.flush();
+    }
+    // Blobs are views of the caller's memory. Sealing copies them; if they have to wait, we must.
+    if (!isPlainBytes(payload) && typeof payload !== 'string')
+      batch.copyBlobs(payload.blobs.length);
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    real.nextTick(this.#onTickEnd);
+  }
+
   #seal(): void {
     if (this.#count === 0) return;
     const origin = this.#origin;
-    const sequence = ++origin.sequence;
-    const batch = packBatch(origin.headerStart, sequence, this.#target, this.#text, this.#blobs);
+    const batch = this.#batch.close();
     const frames =
       batch.length > origin.maxFrameBytes
-        ? piecesOf(batch, batchId(origin.instance, sequence), origin.maxFrameBytes)
+        ? piecesOf(batch, batchId(origin.instance, this.#sequence), origin.maxFrameBytes)
         : undefined;
     this.#sealed.push({
       batch,
@@ -143,10 +168,8 @@ export class Outbox {
       work: this.#work,
     });
     this.unsentBytes += batch.length;
-    this.#text = '';
-    this.#count = this.#work = this.#bytes = 0;
+    this.#count = this.#work = 0;
     this.#receipts = [];
-    if (this.#blobs.length > 0) this.#blobs = [];
   }
 
   #sendAll(): void {

@@ -2,7 +2,7 @@ import { hasCode } from '@ipcm/protocol-base';
 import { real } from '../../platform/clock.ts';
 import { SweptMap } from '../../platform/swept-map.ts';
 import type { Contact } from '../names/peer-record.ts';
-import { NOTICE, type Notice } from './entries.ts';
+import { NO_FIELDS, NOTICE, type Notice } from './entries.ts';
 import { type Origin, Outbox } from './outbox.ts';
 
 const INSIST_EVERY_MS = 250;
@@ -24,7 +24,7 @@ export class Outboxes {
   }
 
   notify(to: Contact, notice: Notice): void {
-    if (!this.#closed) this.to(to.at).add(to.instance, NOTICE, JSON.stringify(notice), '');
+    if (!this.#closed) this.to(to.at).add(to.instance, NOTICE, JSON.stringify(notice), NO_FIELDS);
   }
 
   /** For a notice without which the other side would wait for ever. A full store takes it later. */
@@ -34,7 +34,7 @@ export class Outboxes {
       !hasCode(error, 'ERR_IPCM_NO_SUCH_PEER') &&
       real.setTimeout(() => this.insist(to, notice), INSIST_EVERY_MS).unref();
     if (!this.#closed)
-      this.to(to.at).add(to.instance, NOTICE, JSON.stringify(notice), '', { written });
+      this.to(to.at).add(to.instance, NOTICE, JSON.stringify(notice), NO_FIELDS, { written });
   }
 
   /** Writes now what would have waited for the end of the tick. */

@@ -66,7 +66,7 @@ function answering(call: Call, { instance, at }: Contact, replyTo: number): Answ
     else if (error) call.cancel(call.errorOf(failureOf(error)));
   };
   const write = (kind: number, payload: Encoded, number?: number): number => {
-    const fields = number ? `,${replyTo},${number}` : `,${replyTo}`;
+    const fields = number ? [replyTo, number] : [replyTo];
     if (!call.settled) endpoint.outboxes.to(at).add(instance, kind, payload, fields, { written });
     return byteSize(payload);
   };

@@ -1,5 +1,5 @@
 import { snapshot } from '../../bus/wire/entries.ts';
-import { byteSize, type Encoded } from '../../codec/codec.ts';
+import { byteSize, type Encoded, type Payload } from '../../codec/codec.ts';
 import { real, type Timer } from '../../platform/clock.ts';
 import { MAX_BEHIND } from './subscriber.ts';
 
@@ -29,7 +29,7 @@ export class EarlyEvents {
     return this.#hasAny ? this.#events : [];
   }
 
-  add(name: string, key: string | undefined, payload: Encoded): void {
+  add(name: string, key: string | undefined, payload: Payload): void {
     this.#hasAny = true;
     if (!this.#events) return;
     if (this.#events.length >= MAX_BEHIND.count || this.#bytes >= MAX_BEHIND.bytes)

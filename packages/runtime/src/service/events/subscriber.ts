@@ -2,7 +2,7 @@ import type { Endpoint } from '../../bus/endpoint.ts';
 import { failureOf, type Refusal } from '../../bus/refusal.ts';
 import { ITEM, type NoticeOf, type SubscriberRecord } from '../../bus/wire/entries.ts';
 import type { WriteListener } from '../../bus/wire/outbox.ts';
-import type { Encoded } from '../../codec/codec.ts';
+import type { Payload } from '../../codec/codec.ts';
 
 /** How far a subscriber may fall behind one instance. One burst from a plain loop has to fit. */
 export const MAX_BEHIND = { count: 250_000, bytes: 64 * 2 ** 20 };
@@ -35,7 +35,7 @@ export class Subscriber implements WriteListener {
     return this.#sent.count;
   }
 
-  send(payload: Encoded, bytes: number): void {
+  send(payload: Payload, bytes: number): void {
     if (this.#hasEnded) return;
     const sent = this.#sent;
     if (
@@ -45,13 +45,13 @@ export class Subscriber implements WriteListener {
       return this.refuse(TOO_SLOW);
     const { instance, at, id } = this.record;
     sent.bytes += bytes;
-    let fields = `,${id},${++sent.count}`;
+    const fields = [id, ++sent.count];
     if (
       sent.count - this.#asked.count >= ACKNOWLEDGE_EVERY.count ||
       sent.bytes - this.#asked.bytes >= ACKNOWLEDGE_EVERY.bytes
     ) {
       this.#asked = { ...sent };
-      fields += `,${sent.bytes}`;
+      fields.push(sent.bytes);
     }
     this.#endpoint.outboxes.to(at).add(instance, ITEM, payload, fields, this);
   }

@@ -8,7 +8,7 @@ import {
   type SubscriberRecord,
 } from '../../bus/wire/entries.ts';
 import { Requests } from '../../calls/requests.ts';
-import { byteSize, type Encoded } from '../../codec/codec.ts';
+import { byteSize, type Payload } from '../../codec/codec.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 import { checkValue, is } from '../../platform/options.ts';
 import { printable } from '../../platform/report.ts';
@@ -93,10 +93,10 @@ export class Subscribers {
     }
   }
 
-  #encode(name: string, value: unknown): Encoded {
+  #encode(name: string, value: unknown): Payload {
     checkValue("An event's name", name, is.text);
     try {
-      return this.#endpoint.bus.codec.encode(
+      return this.#endpoint.bus.codec.encodePayload(
         value,
         'event',
         Requests.of(this.#endpoint).exportHandles,

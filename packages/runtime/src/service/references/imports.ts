@@ -2,7 +2,15 @@ import { hasCode, IpcmError } from '@ipcm/protocol-base';
 import type { Contact } from '../../bus/names/peer-record.ts';
 import { errorOf, failureOf, GAP } from '../../bus/refusal.ts';
 import { SendPromise } from '../../bus/sessions/delivery.ts';
-import { type Answer, FAILURE, ITEM, NOTICE, type Notice } from '../../bus/wire/entries.ts';
+import {
+  type Answer,
+  FAILURE,
+  type Fields,
+  ITEM,
+  NO_FIELDS,
+  NOTICE,
+  type Notice,
+} from '../../bus/wire/entries.ts';
 import { asCallback } from '../../calls/references/callback.ts';
 import type { Requests } from '../../calls/requests.ts';
 import type { Encoded } from '../../codec/codec.ts';
@@ -59,7 +67,7 @@ export class Imports {
     const replyTo = this.#requests.endpoint.nextId();
     const ask = (count: number | undefined): void => {
       const notice: Notice = { type: 'readUpload', id: this.#callId, index, replyTo, count };
-      this.#send(NOTICE, JSON.stringify(notice), '', replyTo);
+      this.#send(NOTICE, JSON.stringify(notice), NO_FIELDS, replyTo);
       if (count === undefined) this.#forget(replyTo);
     };
     const reader = new UploadReader(ask);
@@ -124,10 +132,10 @@ export class Imports {
       }
     };
     this.#expect(replyTo, take, fail);
-    this.#send(ITEM, payload, `,${this.#callId},${index},${replyTo}`, replyTo);
+    this.#send(ITEM, payload, [this.#callId, index, replyTo], replyTo);
   }
 
-  #send(kind: number, payload: Encoded, fields: string, replyTo: number): void {
+  #send(kind: number, payload: Encoded, fields: Fields, replyTo: number): void {
     const { instance, at } = this.#caller;
     const written = (error?: unknown): void => {
       if (hasCode(error, 'ERR_IPCM_NO_SUCH_PEER')) this.#fail(replyTo, callerGone());
