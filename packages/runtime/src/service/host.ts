@@ -220,6 +220,10 @@ export class ServiceHost implements Steps {
     return this.work!.handOver(standby, giveWay ? tell : undefined);
   }
 
+  releaseSenders(): void {
+    this.work!.dispatcher.sessions.release();
+  }
+
   async cleanUp(reason: ExitReason): Promise<void> {
     const { mailbox, hooks } = this.#parts;
     mailbox.halt();

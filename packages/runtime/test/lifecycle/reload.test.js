@@ -106,6 +106,35 @@ onEachProtocol('a reload', (scene) => {
     });
   }
 
+  for (const [holder, name] of [
+    ['it', 'feed'],
+    ['a service below it', 'below'],
+  ]) {
+    it(`moves the keys of a replica that it leaves out, while ${holder} goes on with a stream`, async () => {
+      const outer = await scene.start('outer', {
+        ...patient,
+        quirks: { nested: feedOf(3), newlyNested: feedOf(2) },
+      });
+      const feed = await scene.attach('feed');
+      const keys = [...'abcdefghijklmnop'];
+      const ids = (handle) => Promise.all(keys.map((key) => handle.with({ key }).call.id()));
+      const before = await feed.all.id();
+      const leftOut = feed.with({ key: keys[(await ids(feed)).indexOf(before[2])] });
+      await leftOut.call.nest({ name: 'below', timeout: patient.timeout });
+      const stream = (name === 'feed' ? leftOut : await scene.attach(name)).stream.count();
+      await stream.next();
+      scene.open('new code');
+      const reloaded = outer.reload();
+      await scene.line('feed cleanup stopped', 2);
+      const newcomer = await scene.start('newcomer', { timeout: 20_000 });
+      for (const id of await ids(feed.with({ timeout: 20_000 }))) expect(before).not.to.include(id);
+      for (const key of keys)
+        expect(before).not.to.include(await newcomer.call.askWith({ key }, 'feed', 'id'));
+      for await (const item of stream) if (item === 200) break;
+      await reloaded;
+    });
+  }
+
   it('lets a call wait for a nested service that is being restarted', async () => {
     const inner = {
       name: 'inner',

@@ -143,6 +143,10 @@ export class Subject extends Service {
     return this.ctx.peer(name).call[method](...args);
   }
 
+  askWith(settings, name, method) {
+    return this.ctx.peer(name).with(settings).call[method]();
+  }
+
   leaveOpen(...call) {
     this.ask(...call).catch(() => {});
   }

@@ -11,8 +11,11 @@ export interface InboundSession {
   readonly id: number;
   /** Whether the sender takes back the credit of its calls by itself. */
   readonly settles: boolean;
-  /** `done`: it sends no more. `redirected`: it knows of the successor. `closed`: it reads no more. */
-  phase: 'open' | 'done' | 'redirected' | 'closed';
+  /**
+   * `done`: it sends no more. `redirected`: it knows of the successor. `released`: it knows that none
+   * follows. `closed`: it reads no more.
+   */
+  phase: 'open' | 'done' | 'redirected' | 'released' | 'closed';
   /** Its messages that are in the mailbox, and those that have left it and are not credited yet. */
   readonly inMailbox: Amount;
   readonly earned: Amount;
@@ -46,6 +49,7 @@ export class InboundSessions {
   #ready = false;
   #closing: Closing | undefined;
   #successor: KnownPeer | undefined;
+  #releases = false;
 
   constructor(endpoint: Endpoint, settings: InboundSettings) {
     this.#endpoint = endpoint;
@@ -129,6 +133,16 @@ export class InboundSessions {
       if (unasked || session.phase === 'done') this.#redirect(session);
   }
 
+  /** Tells those that are done, and those that come later, that no instance follows. Their keys then move. */
+  release(): void {
+    this.#releases = true;
+    for (const session of this.#all.values()) {
+      if (session.phase !== 'done') continue;
+      session.phase = 'released';
+      this.#tellClosing(session);
+    }
+  }
+
   #welcome(sender: Sender, { session: id, settles = false }: NoticeOf<'hello'>): void {
     const { outboxes } = this.#endpoint;
     // A sender repeats its greeting until it hears that we are ready.
@@ -140,14 +154,15 @@ export class InboundSessions {
       if (this.#ready) outboxes.notify(sender, { type: 'ready', session: id });
       return;
     }
+    if (!known) session.phase = this.#releases ? 'released' : 'done';
     this.#tellClosing(session);
-    if (known) return;
-    session.phase = 'done';
-    this.#redirect(session);
+    if (!known) this.#redirect(session);
   }
 
-  #tellClosing({ sender, id }: InboundSession): void {
-    this.#endpoint.outboxes.notify(sender, { type: 'closing', session: id, ...this.#closing! });
+  #tellClosing({ sender, id, phase }: InboundSession): void {
+    const closing = this.#closing!;
+    const final = closing.final || phase === 'released';
+    this.#endpoint.outboxes.notify(sender, { type: 'closing', session: id, ...closing, final });
   }
 
   #redirect(session: InboundSession): void {
