@@ -1,37 +1,43 @@
 import { hasCode } from '@ipcm/protocol-base';
 import { isolated } from './binary-kinds.ts';
-import type { JsonBuilder } from './json-builder.ts';
+import { type JsonBuilder, MAX_UNIT_BYTES } from './json-builder.ts';
 import { tooLarge } from './limits.ts';
 import { plainJson } from './plain.ts';
 import { malformed, read } from './reader.ts';
 import type { Exporter, Importer } from './references.ts';
 import { jsonSerializer, type Serializer } from './serializers.ts';
-import { ThrownWriter } from './thrown-writer.ts';
+import { writeThrown } from './thrown-writer.ts';
 import { couldNotEncode, UNDEFINED_TEXT, Writer } from './writer.ts';
 
 export { DEFAULT_MAX_MESSAGE_BYTES } from './limits.ts';
 
 /** A value that needs `decode`: JSON text, and raw bytes that may be views of the user's memory. */
-export interface Rich {
-  text: string;
+export interface Rich<Text = string> {
+  text: Text;
   blobs: Uint8Array[];
 }
 
 /** A string is JSON text that parses to the value itself, and needs no `decode`. */
 export type Encoded = string | Rich;
 
-/** What a message carries. Bytes are plain JSON too, and keep a larger block alive, so they do not wait. */
-export type Payload = Encoded | Uint8Array;
+/** JSON text. As bytes it keeps a larger block alive, so it should not be kept for long. */
+export type Json = string | Uint8Array;
 
-export const isPlainBytes = ArrayBuffer.isView as (payload: Payload) => payload is Uint8Array;
+/** What a message carries: the same as `Encoded`, but its text may be bytes. */
+export type Payload = Json | Rich<Json>;
+
+export const isPlain = (payload: Payload): payload is Json =>
+  typeof payload === 'string' || ArrayBuffer.isView(payload);
 
 const UNDEFINED = Object.freeze({ text: UNDEFINED_TEXT, blobs: Object.freeze([]) as never });
 const UNSENDABLE_THROWN = '["[not sent: what was thrown is too large or cannot be read]"]';
-const MAX_UTF8_BYTES_PER_UNIT = 3;
 
-/** A cheap estimate, which counts each UTF-16 unit of the text as one byte. */
+const takeString = (out: JsonBuilder): string => out.takeString();
+const takeBytes = (out: JsonBuilder): Uint8Array => out.takeBytes();
+
+/** A cheap estimate, which counts each UTF-16 unit of a string as one byte. */
 export function byteSize(encoded: Payload): number {
-  if (isPlainBytes(encoded) || typeof encoded === 'string') return encoded.length;
+  if (isPlain(encoded)) return encoded.length;
   let size = encoded.text.length;
   for (const blob of encoded.blobs) size += blob.length;
   return size;
@@ -50,12 +56,12 @@ export class Codec {
 
   /** `root` starts the path in an error, as `args` does in `args[0].save is a function`. */
   encode(value: unknown, root: string, exporter?: Exporter): Encoded {
-    return this.#plain(value, root)?.takeString() ?? this.#notPlain(value, root, exporter);
+    return this.#encode(value, root, exporter, takeString);
   }
 
   /** The same, for a value that goes straight into a message. */
   encodePayload(value: unknown, root: string, exporter?: Exporter): Payload {
-    return this.#plain(value, root)?.takeBytes() ?? this.#notPlain(value, root, exporter);
+    return this.#encode(value, root, exporter, takeBytes);
   }
 
   /** `json` is the parsed text of a `Rich`. The value may keep a blob that fills its ArrayBuffer. */
@@ -73,9 +79,9 @@ export class Codec {
   encodeThrown(thrown: unknown): Rich {
     const room = this.#maxBytes - '[]'.length;
     try {
-      const full = new ThrownWriter(room, 'registered').write(thrown);
+      const full = writeThrown(thrown, room, 'registered');
       if (!full.namesClasses) return { text: `[${full.text}]`, blobs: full.blobs };
-      const { text, blobs } = new ThrownWriter(room, 'built-in').write(thrown);
+      const { text, blobs } = writeThrown(thrown, room, 'built-in');
       const both = {
         text: `[${text},${full.text},${blobs.length}]`,
         blobs: [...blobs, ...full.blobs],
@@ -97,25 +103,28 @@ export class Codec {
     return read(value, blobs);
   }
 
-  #plain(value: unknown, root: string): JsonBuilder | undefined {
-    return this.#serializer ? undefined : plainJson(value, root, this.#maxBytes);
-  }
-
-  #notPlain(value: unknown, root: string, exporter: Exporter | undefined): Encoded {
+  #encode<Text>(
+    value: unknown,
+    root: string,
+    exporter: Exporter | undefined,
+    take: (out: JsonBuilder) => Text,
+  ): Encoded | Text | Rich<Text> {
     if (value === undefined) return UNDEFINED;
-    if (!this.#serializer) {
-      const { text, blobs } = new Writer(root, this.#maxBytes, exporter).write(value);
-      return { text, blobs };
+    if (this.#serializer) {
+      const encoded = serialize(this.#serializer, value, root);
+      if (!this.#fits(encoded)) throw tooLarge(root, this.#maxBytes);
+      return encoded;
     }
-    const encoded = serialize(this.#serializer, value, root);
-    if (!this.#fits(encoded)) throw tooLarge(root, this.#maxBytes);
-    return encoded;
+    const plain = plainJson(value, root, this.#maxBytes);
+    if (plain) return take(plain);
+    const writer = new Writer(root, this.#maxBytes, exporter);
+    return { text: take(writer.write(value)), blobs: writer.blobs };
   }
 
   #fits(encoded: Encoded): boolean {
     const text = typeof encoded === 'string' ? encoded : encoded.text;
     const room = this.#maxBytes - (byteSize(encoded) - text.length);
-    if (text.length * MAX_UTF8_BYTES_PER_UNIT <= room) return true;
+    if (text.length * MAX_UNIT_BYTES <= room) return true;
     return text.length <= room && Buffer.byteLength(text) <= room;
   }
 }

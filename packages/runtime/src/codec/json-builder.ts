@@ -5,6 +5,8 @@ const BLOCK_BYTES = 16 * 1024;
 const KEPT_BYTES = 512 * 1024;
 // Native code costs as much to call as this many characters do to copy.
 const LONG_STRING = 256;
+/** The most that one UTF-16 unit takes in UTF-8. */
+export const MAX_UNIT_BYTES = 3;
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const NULL = Buffer.from('null').readInt32LE();
@@ -17,6 +19,8 @@ export const OPEN_ARRAY = 0x5b;
 export const CLOSE_ARRAY = 0x5d;
 export const OPEN_OBJECT = 0x7b;
 export const CLOSE_OBJECT = 0x7d;
+
+const isSurrogate = (code: number): boolean => code >= 0xd800 && code <= 0xdfff;
 
 /**
  * Builds JSON texts in UTF-8, one after another in a block of memory. A message then goes from its
@@ -64,28 +68,13 @@ export class JsonBuilder {
   }
 
   /** For what is JSON already. */
-  bytes(bytes: Uint8Array): void {
-    const at = this.#reserve(bytes.length);
-    this.#bytes.set(bytes, at);
-    this.#end = at + bytes.length;
-  }
-
-  /** For what is JSON already. */
-  text(text: string): void {
-    const { length } = text;
-    if (length > LONG_STRING) return this.#convert(text);
-    let at = this.#reserve(length);
-    const bytes = this.#bytes;
-    for (let index = 0; index < length; index++) {
-      const code = text.charCodeAt(index);
-      if (code > 0x7f) return this.#convert(text);
-      bytes[at++] = code;
-    }
-    this.#end = at;
+  append(json: string | Uint8Array): void {
+    if (typeof json === 'string') this.#text(json);
+    else this.#copy(json);
   }
 
   literal(value: boolean | null): void {
-    if (value === false) return this.text('false');
+    if (value === false) return this.#text('false');
     const at = this.#reserve(4);
     this.#view.setInt32(at, value ? TRUE : NULL, true);
     this.#end = at + 4;
@@ -111,7 +100,7 @@ export class JsonBuilder {
   }
 
   number(value: number): void {
-    if ((value | 0) !== value || value < 0) return this.text(`${value}`);
+    if ((value | 0) !== value || value < 0) return this.#text(`${value}`);
     let digits = 1;
     for (let bound = 10; bound <= value; bound *= 10) digits++;
     let at = (this.#end = this.#reserve(digits) + digits);
@@ -123,21 +112,30 @@ export class JsonBuilder {
   string(value: string): void {
     const { length } = value;
     if (length > LONG_STRING) return this.json(value);
-    let at = this.#reserve(length + 2);
+    let at = this.#reserve(MAX_UNIT_BYTES * length + 2);
     const bytes = this.#bytes;
     bytes[at++] = QUOTE;
     for (let index = 0; index < length; index++) {
       const code = value.charCodeAt(index);
-      if (code < 0x20 || code > 0x7e || code === QUOTE || code === BACKSLASH)
-        return this.json(value);
-      bytes[at++] = code;
+      if (code < 0x80) {
+        if (code < 0x20 || code === QUOTE || code === BACKSLASH) return this.json(value);
+        bytes[at++] = code;
+        continue;
+      }
+      if (isSurrogate(code)) return this.json(value);
+      if (code < 0x800) bytes[at++] = 0xc0 | (code >> 6);
+      else {
+        bytes[at++] = 0xe0 | (code >> 12);
+        bytes[at++] = 0x80 | ((code >> 6) & 0x3f);
+      }
+      bytes[at++] = 0x80 | (code & 0x3f);
     }
     bytes[at++] = QUOTE;
     this.#end = at;
   }
 
   json(value: unknown): void {
-    this.#convert(JSON.stringify(value));
+    this.#text(JSON.stringify(value));
   }
 
   #giveAway<View>(view: View): View {
@@ -146,10 +144,29 @@ export class JsonBuilder {
     return view;
   }
 
+  #copy(bytes: Uint8Array): void {
+    const at = this.#reserve(bytes.length);
+    this.#bytes.set(bytes, at);
+    this.#end = at + bytes.length;
+  }
+
+  #text(text: string): void {
+    const { length } = text;
+    if (length > LONG_STRING) return this.#convert(text);
+    let at = this.#reserve(length);
+    const bytes = this.#bytes;
+    for (let index = 0; index < length; index++) {
+      const code = text.charCodeAt(index);
+      if (code > 0x7f) return this.#convert(text);
+      bytes[at++] = code;
+    }
+    this.#end = at;
+  }
+
   #convert(text: string): void {
-    const count = Buffer.byteLength(text);
-    const at = this.#reserve(count);
-    this.#end = at + this.#bytes.write(text, at, count === text.length ? 'latin1' : 'utf8');
+    const room = text.length > LONG_STRING ? Buffer.byteLength(text) : MAX_UNIT_BYTES * text.length;
+    const at = this.#reserve(room);
+    this.#end = at + this.#bytes.write(text, at, room === text.length ? 'latin1' : undefined);
   }
 
   /** Gives the index from which there is room for so many bytes. It may change the block. */

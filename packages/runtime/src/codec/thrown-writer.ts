@@ -6,16 +6,18 @@ import { Writer } from './writer.ts';
 
 const EXCERPT_LENGTH = 100;
 
+type Classes = 'registered' | 'built-in';
+
 /**
  * Writes what was thrown. Refusing it would hide the failure that it reports, so a part that cannot
  * travel gives way to a few words about it.
  */
-export class ThrownWriter extends Writer {
+class ThrownWriter extends Writer {
   /** Whether the text names a registered class, which the receiver might not know. */
   namesClasses = false;
-  readonly #classes: 'registered' | 'built-in';
+  readonly #classes: Classes;
 
-  constructor(maxBytes: number, classes: 'registered' | 'built-in') {
+  constructor(maxBytes: number, classes: Classes) {
     super('error', maxBytes);
     this.#classes = classes;
   }
@@ -61,6 +63,16 @@ export class ThrownWriter extends Writer {
     if (this.ids.size === firstId) return;
     for (const [value, id] of this.ids) if (id >= firstId) this.ids.delete(value);
   }
+}
+
+export function writeThrown(
+  thrown: unknown,
+  maxBytes: number,
+  classes: Classes,
+): { text: string; blobs: Uint8Array[]; namesClasses: boolean } {
+  const writer = new ThrownWriter(maxBytes, classes);
+  const text = writer.write(thrown).takeString();
+  return { text, blobs: writer.blobs, namesClasses: writer.namesClasses };
 }
 
 function describe(error: unknown): string {

@@ -26,7 +26,6 @@ interface Visit {
 
 /** Writes one value in the form that `Kind` describes, or says which part cannot travel. */
 export class Writer {
-  text = '';
   readonly blobs: Uint8Array[] = [];
   protected readonly out = spare ?? new JsonBuilder();
   protected blobBytes = 0;
@@ -44,18 +43,19 @@ export class Writer {
     this.#maxBytes = maxBytes;
   }
 
-  write(value: unknown): this {
+  /** Gives the builder, for the text to be taken at once. */
+  write(value: unknown): JsonBuilder {
     try {
       this.member([value], 0);
-      return this;
+      return this.out;
     } catch (error) {
+      this.out.truncate(0);
       if (error instanceof IpcmError && error.code === 'ERR_IPCM_TOO_LARGE') throw error;
       const path = this.#root + this.visits.map(stepOf).join('');
       if (!(error instanceof Unserializable)) throw couldNotEncode(path, error);
       const message = `${path} ${error.message}, which cannot be sent. ${error.advice}`;
       throw new IpcmError('ERR_IPCM_UNSERIALIZABLE', message);
     } finally {
-      this.text = this.out.takeString();
       spare = this.out;
     }
   }
@@ -84,7 +84,7 @@ export class Writer {
       case 'boolean':
         return out.literal(value);
       case 'undefined':
-        return out.text(UNDEFINED_TEXT);
+        return out.append(UNDEFINED_TEXT);
       case 'object':
         return value === null ? out.literal(null) : this.#object(value);
       case 'function':
@@ -200,7 +200,7 @@ export class Writer {
         'Leave the link out, or register the class with fields: true.',
       );
     }
-    this.out.text(`["ref",${id}]`);
+    this.out.append(`["ref",${id}]`);
   }
 }
 

@@ -50,6 +50,12 @@ describe('a batch', () => {
     fc.assert(property, { seed: 1, numRuns: 30 });
   });
 
+  it('spells every character as JSON.stringify does', () => {
+    const texts = Array.from({ length: 2 ** 16 }, (_, code) => `a${String.fromCharCode(code)}z`);
+    const bytes = codec.encodePayload(texts, 'result');
+    deepStrictEqual(Buffer.from(bytes), Buffer.from(JSON.stringify(texts)));
+  });
+
   it('carries a payload that was made before many others', () => {
     const payloads = Array.from({ length: 5000 }, (_, id) => codec.encodePayload({ id }, 'result'));
     const builder = new BatchBuilder(batchStart(sender));

@@ -1,4 +1,4 @@
-import { isPlainBytes, type Payload } from '../../codec/codec.ts';
+import { isPlain, type Json, type Payload, type Rich } from '../../codec/codec.ts';
 import { CLOSE_ARRAY, COMMA, JsonBuilder, OPEN_ARRAY } from '../../codec/json-builder.ts';
 import { expectBlocksOf } from '../../platform/allocator.ts';
 import type { Fields } from './entries.ts';
@@ -30,7 +30,7 @@ export class BatchBuilder {
 
   open(sequence: number, target: string): void {
     const out = this.#out;
-    out.bytes(this.#start);
+    out.append(this.#start);
     out.number(sequence);
     out.mark(COMMA);
     out.string(target);
@@ -44,16 +44,15 @@ export class BatchBuilder {
     out.mark(OPEN_ARRAY);
     out.number(kind);
     out.mark(COMMA);
-    if (isPlainBytes(payload)) out.bytes(payload);
-    else if (typeof payload === 'string') out.text(payload);
-    else return this.#rich(payload.text, payload.blobs);
+    if (!isPlain(payload)) return this.#rich(payload);
+    out.append(payload);
     this.field(0);
   }
 
   field(field: number | string): void {
     this.#out.mark(COMMA);
     if (typeof field === 'number') this.#out.number(field);
-    else this.#out.text(field);
+    else this.#out.append(field);
   }
 
   /** Ends an entry with these fields. */
@@ -82,8 +81,8 @@ export class BatchBuilder {
     return batch;
   }
 
-  #rich(text: string, blobs: readonly Uint8Array[]): void {
-    this.#out.text(text);
+  #rich({ text, blobs }: Rich<Json>): void {
+    this.#out.append(text);
     this.field(blobs.length === 0 ? '[]' : `[${blobs.map((blob) => blob.length).join()}]`);
     for (const blob of blobs) {
       this.#blobs.push(blob);

@@ -1,5 +1,5 @@
 import type { ErrorCode } from '@ipcm/protocol-base';
-import { type Encoded, isPlainBytes, type Payload } from '../../codec/codec.ts';
+import { type Encoded, isPlain, type Json, type Payload } from '../../codec/codec.ts';
 import type { Headers } from '../../platform/diagnostics.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 import type { Contact, KnownPeer, ServiceFacts } from '../names/peer-record.ts';
@@ -245,10 +245,13 @@ export function originField(origin: MailOrigin): Fields {
   return text === '{}' ? NO_FIELDS : [text];
 }
 
+const stringOf = (json: Json): string =>
+  typeof json === 'string'
+    ? json
+    : Buffer.from(json.buffer, json.byteOffset, json.length).toString();
+
 /** A payload that shares no memory: not with the value that it was made from, nor with other payloads. */
 export function snapshot(payload: Payload): Encoded {
-  if (isPlainBytes(payload))
-    return Buffer.from(payload.buffer, payload.byteOffset, payload.length).toString();
-  if (typeof payload === 'string' || payload.blobs.length === 0) return payload;
-  return { text: payload.text, blobs: payload.blobs.map((blob) => Buffer.from(blob)) };
+  if (isPlain(payload)) return stringOf(payload);
+  return { text: stringOf(payload.text), blobs: payload.blobs.map((blob) => Buffer.from(blob)) };
 }

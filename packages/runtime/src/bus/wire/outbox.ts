@@ -1,5 +1,5 @@
 import type { Link } from '@ipcm/protocol-base';
-import { isPlainBytes, type Payload } from '../../codec/codec.ts';
+import { isPlain, type Payload } from '../../codec/codec.ts';
 import { real } from '../../platform/clock.ts';
 import { deferred, type Deferred } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
@@ -145,8 +145,7 @@ export class Outbox {
       return this.flush();
     }
     // Blobs are views of the caller's memory. Sealing copies them; if they have to wait, we must.
-    if (!isPlainBytes(payload) && typeof payload !== 'string')
-      batch.copyBlobs(payload.blobs.length);
+    if (!isPlain(payload)) batch.copyBlobs(payload.blobs.length);
     if (this.#scheduled) return;
     this.#scheduled = true;
     real.nextTick(this.#onTickEnd);
