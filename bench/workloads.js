@@ -62,14 +62,14 @@ export const workloads = [
     'thread',
     'A six-field object to a thread',
     { rounds: 9, warmUpMs: 1500 },
-    [...inThreads, ...threadLibraries],
+    [...inThreads, 'bare-socket-thread', ...threadLibraries],
     notPolling('thread', 'shared-memory'),
   ),
   calls(
     'array',
     'Six fields, one an array of two strings, 256 in flight',
     { payload: 'tagged', inFlight: 256, warmUpMs: 3000, rounds: 9 },
-    ['ipcm-process', 'fork-json'],
+    ['ipcm-process', 'fork-json', 'bare-socket'],
   ),
   calls(
     'chain',
@@ -149,11 +149,12 @@ export const workloads = [
     warmUpMs: 4000,
     rounds: 11,
     long: true,
-    contenders: ['ipcm-process', 'fork-json'],
+    contenders: ['ipcm-process', 'fork-json', 'bare-socket'],
   },
   calls('crowded-echo', 'Four threads for each core, a call in flight to each', crowded, [
     ...inCrowds,
     'postMessage',
+    'bare-socket-thread',
   ]),
   calls(
     'crowded-busy',

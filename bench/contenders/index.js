@@ -48,6 +48,8 @@ export const contenders = {
   'fork-advanced': { module: 'bare', runIn: 'process', serialization: 'advanced' },
   postMessage: { module: 'bare', runIn: 'thread' },
   'postMessage-transfer': { module: 'bare', runIn: 'thread', echo: 'thread-transfer' },
+  'bare-socket': { module: 'bare-socket', runIn: 'process' },
+  'bare-socket-thread': { module: 'bare-socket', runIn: 'thread' },
 
   'piscina-defaults': { module: 'piscina' },
   'piscina:sync': piscina('sync', 1),
