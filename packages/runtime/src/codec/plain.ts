@@ -35,6 +35,7 @@ class PlainWriter {
   write(value: unknown, root: string, maxBytes: number): JsonBuilder | undefined {
     // A getter of the value that is being written has sent a message of its own.
     if (this.#busy) return undefined;
+    this.#text.truncate(0);
     this.#busy = true;
     this.#maxBytes = maxBytes;
     let plain = false;

@@ -45,6 +45,7 @@ export class Writer {
 
   /** Gives the builder, for the text to be taken at once. */
   write(value: unknown): JsonBuilder {
+    this.out.truncate(0);
     try {
       this.member([value], 0);
       return this.out;

@@ -91,7 +91,7 @@ export function packControl(message: object): Buffer {
   const batch = new BatchBuilder(START);
   batch.open(0, '');
   batch.begin(RESULT, payload);
-  batch.end(NO_FIELDS);
+  batch.end(payload, NO_FIELDS);
   return batch.close();
 }
 

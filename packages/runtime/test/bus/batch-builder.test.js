@@ -8,12 +8,15 @@ import { codec } from '../codec/travel.js';
 
 const sender = { instance: 'i1', name: 'zoë "z"', at: 'a1' };
 
+function add(builder, kind, payload, fields = []) {
+  builder.begin(kind, payload);
+  builder.end(payload, fields);
+}
+
 function batchOf(builder, sequence, values) {
   builder.open(sequence, 't1');
-  for (const [id, value] of values.entries()) {
-    builder.begin(RESULT, codec.encodePayload(value, 'result'));
-    builder.end([id]);
-  }
+  for (const [id, value] of values.entries())
+    add(builder, RESULT, codec.encodePayload(value, 'result'), [id]);
   return builder.close();
 }
 
@@ -24,10 +27,14 @@ describe('a batch', () => {
   it('has the very bytes of format version 1', () => {
     const builder = new BatchBuilder(batchStart(sender));
     builder.open(2 ** 40, 't1');
-    builder.begin(CALL, codec.encodePayload([{ a: 'é' }], 'args'));
-    builder.end([7, 0, '"größe"', 1_000_000_000, 0.5]);
-    builder.begin(RESULT, codec.encodePayload(Buffer.from('xyz'), 'result'));
-    builder.end([9]);
+    add(builder, CALL, codec.encodePayload([{ a: 'é' }], 'args'), [
+      7,
+      0,
+      '"größe"',
+      1_000_000_000,
+      0.5,
+    ]);
+    add(builder, RESULT, codec.encodePayload(Buffer.from('xyz'), 'result'), [9]);
     const text = Buffer.from(
       '[["i1","zoë \\"z\\"","a1",1099511627776,"t1"],' +
         '[2,[{"a":"é"}],0,7,0,"größe",1000000000,0.5],[4,["Buffer",0,0],[3],9]]',
@@ -60,14 +67,21 @@ describe('a batch', () => {
     const payloads = Array.from({ length: 5000 }, (_, id) => codec.encodePayload({ id }, 'result'));
     const builder = new BatchBuilder(batchStart(sender));
     builder.open(1, '');
-    for (const payload of payloads) {
-      builder.begin(RESULT, payload);
-      builder.end([]);
-    }
+    for (const payload of payloads) add(builder, RESULT, payload, []);
     deepStrictEqual(
       valuesIn(builder.close()),
       payloads.map((_, id) => ({ id })),
     );
+  });
+
+  it('drops an entry that was cut short, and keeps those around it', () => {
+    const builder = new BatchBuilder(batchStart(sender));
+    builder.open(1, '');
+    for (const whole of ['before', 'after']) {
+      add(builder, RESULT, codec.encodePayload(Buffer.from(whole), 'result'));
+      builder.begin(RESULT, codec.encodePayload(Buffer.from('cut short'), 'result'));
+    }
+    expect(valuesIn(builder.close()).map(String)).to.eql(['before', 'after']);
   });
 
   it('leaves no large block behind once a large message has gone', () => {

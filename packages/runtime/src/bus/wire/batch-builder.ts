@@ -1,4 +1,4 @@
-import { isPlain, type Json, type Payload, type Rich } from '../../codec/codec.ts';
+import { isPlain, type Payload } from '../../codec/codec.ts';
 import { CLOSE_ARRAY, COMMA, JsonBuilder, OPEN_ARRAY } from '../../codec/json-builder.ts';
 import { expectBlocksOf } from '../../platform/allocator.ts';
 import type { Fields } from './entries.ts';
@@ -13,10 +13,15 @@ export function batchStart({ instance, name, at }: Sender): Uint8Array {
   return Buffer.concat([head, Buffer.from(header)]);
 }
 
-/** Writes batches in the form that `frames.ts` describes, an entry at a time. */
+/**
+ * Writes batches in the form that `frames.ts` describes, an entry at a time. An entry that was begun and
+ * not ended, as when the stack or the memory ran out, is dropped, and costs the others nothing.
+ */
 export class BatchBuilder {
   readonly #out = new JsonBuilder();
   readonly #start: Uint8Array;
+  /** The length of the text up to the last whole entry. */
+  #length = 0;
   #blobs: Uint8Array[] = [];
   #blobBytes = 0;
 
@@ -25,28 +30,31 @@ export class BatchBuilder {
   }
 
   get size(): number {
-    return this.#out.length + this.#blobBytes;
+    return this.#length + this.#blobBytes;
   }
 
   open(sequence: number, target: string): void {
     const out = this.#out;
+    out.truncate(0);
     out.append(this.#start);
     out.number(sequence);
     out.mark(COMMA);
     out.string(target);
     out.mark(CLOSE_ARRAY);
+    this.#length = out.length;
   }
 
-  /** Begins an entry, whose fields follow. Its blobs must not change until `close` or `copyBlobs`. */
+  /** Begins an entry, whose fields follow. */
   begin(kind: number, payload: Payload): void {
     const out = this.#out;
+    out.truncate(this.#length);
     out.mark(COMMA);
     out.mark(OPEN_ARRAY);
     out.number(kind);
     out.mark(COMMA);
-    if (!isPlain(payload)) return this.#rich(payload);
-    out.append(payload);
-    this.field(0);
+    const plain = isPlain(payload);
+    out.append(plain ? payload : payload.text);
+    this.field(plain ? 0 : `[${payload.blobs.map((blob) => blob.length).join()}]`);
   }
 
   field(field: number | string): void {
@@ -55,10 +63,16 @@ export class BatchBuilder {
     else this.#out.append(field);
   }
 
-  /** Ends an entry with these fields. */
-  end(fields: Fields): void {
+  /** Ends an entry. Its blobs are not copied until `close`, and must not change before. */
+  end(payload: Payload, fields: Fields): void {
     for (let index = 0; index < fields.length; index++) this.field(fields[index]!);
     this.#out.mark(CLOSE_ARRAY);
+    this.#length = this.#out.length;
+    if (isPlain(payload)) return;
+    for (const blob of payload.blobs) {
+      this.#blobs.push(blob);
+      this.#blobBytes += blob.length;
+    }
   }
 
   /** Makes the last blobs independent of the memory that they were views of. */
@@ -69,24 +83,15 @@ export class BatchBuilder {
   }
 
   close(): Buffer {
-    const { size } = this;
+    expectBlocksOf(this.size);
+    this.#out.truncate(this.#length);
     this.#out.mark(CLOSE_ARRAY);
     const text = this.#out.takeBuffer();
     text.writeUInt32LE(text.length - BATCH_HEAD, 2);
-    expectBlocksOf(size);
     if (this.#blobs.length === 0) return text;
     const batch = Buffer.concat([text, ...this.#blobs]);
     this.#blobs = [];
     this.#blobBytes = 0;
     return batch;
-  }
-
-  #rich({ text, blobs }: Rich<Json>): void {
-    this.#out.append(text);
-    this.field(blobs.length === 0 ? '[]' : `[${blobs.map((blob) => blob.length).join()}]`);
-    for (const blob of blobs) {
-      this.#blobs.push(blob);
-      this.#blobBytes += blob.length;
-    }
   }
 }

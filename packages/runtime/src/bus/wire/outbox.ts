@@ -5,7 +5,7 @@ import { deferred, type Deferred } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
 import { Queue } from '../../platform/queue.ts';
 import { BatchBuilder } from './batch-builder.ts';
-import type { Fields, WorkKind } from './entries.ts';
+import { type Fields, STREAM, type WorkKind } from './entries.ts';
 import { batchId, piecesOf } from './frames.ts';
 
 // A batch goes out early, so that the receiver can start on it while we
@@ -83,7 +83,7 @@ export class Outbox {
     receipt?: WriteListener,
   ): void {
     this.#begin(target, kind, payload);
-    this.#end(payload, fields, receipt);
+    this.#end(kind, payload, fields, receipt);
   }
 
   addWork(
@@ -96,9 +96,7 @@ export class Outbox {
     this.#begin(target, kind, payload);
     this.#batch.field(session);
     this.#batch.field(weight);
-    this.#work++;
-    this.unsentWork++;
-    this.#end(payload, fields, receipt);
+    this.#end(kind, payload, fields, receipt);
   }
 
   flush(): void {
@@ -129,15 +127,20 @@ export class Outbox {
       this.#seal();
       this.#target = target;
     }
-    if (this.#count++ === 0)
+    if (this.#count === 0)
       this.#batch.open((this.#sequence = ++this.#origin.sequence), this.#target);
-    this.unsent++;
     this.#batch.begin(kind, payload);
   }
 
-  #end(payload: Payload, fields: Fields, receipt: WriteListener | undefined): void {
+  #end(kind: number, payload: Payload, fields: Fields, receipt: WriteListener | undefined): void {
     const batch = this.#batch;
-    batch.end(fields);
+    batch.end(payload, fields);
+    this.#count++;
+    this.unsent++;
+    if (kind <= STREAM) {
+      this.#work++;
+      this.unsentWork++;
+    }
     if (receipt) this.#receipts.push(receipt);
     const limit = this.#sending ? PATIENT : this.#origin.isDurable ? DURABLE : EAGER;
     if (this.#count >= limit.count || batch.size >= limit.bytes) {
