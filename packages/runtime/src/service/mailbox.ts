@@ -24,7 +24,7 @@ export interface Turn {
   /** Never throws or rejects. Gives a promise only if it is not finished yet. */
   run(): Promise<unknown> | void;
   /** Called as it ends, if `run` has given a promise. A `then` would cost each async handler more. */
-  end?(): void;
+  afterRun?(): void;
 }
 
 /** Runs turns, in order for each lane, and at most `concurrency` at once. */
@@ -143,7 +143,7 @@ export class Mailbox {
     const isAlone = this.#concurrency === 1;
     if (!isAlone) this.lastRunMs = real.now() - startedAt;
     return unfinished.then(() => {
-      turn.end?.();
+      turn.afterRun?.();
       this.running.splice(this.running.indexOf(turn), 1);
       this.#finish(turn, startedAt, isAlone);
       this.#progress.notify();

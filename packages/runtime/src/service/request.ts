@@ -125,7 +125,7 @@ export class IncomingRequest implements RequestContext, Turn {
     return this.#host.handle(this);
   }
 
-  end(): void {
+  afterRun(): void {
     this.#host.leave(this);
   }
 
