@@ -196,7 +196,6 @@ export class Call implements Outgoing, Exporter {
   }
 
   written(error?: unknown): void {
-    this.payload = '';
     if (!error) return;
     // The service is dead. Its departure, which follows, says how it ended.
     if (hasCode(error, 'ERR_IPCM_NO_SUCH_PEER'))

@@ -1,8 +1,6 @@
 import { quotedName } from './quoted-names.ts';
 
 const BLOCK_BYTES = 16 * 1024;
-// A block that has grown past this is let go once its text is taken.
-const KEPT_BYTES = 512 * 1024;
 // Native code costs as much to call as this many characters do to copy.
 const LONG_STRING = 256;
 /** The most that one UTF-16 unit takes in UTF-8. */
@@ -33,6 +31,12 @@ export class JsonBuilder {
   /** What lies before this has been taken, and is never written again. */
   #start = 0;
   #end = 0;
+  readonly #keptBytes: number;
+
+  /** A block that has grown past `keptBytes` is let go once its text is taken. */
+  constructor(keptBytes = 512 * 1024) {
+    this.#keptBytes = keptBytes;
+  }
 
   get length(): number {
     return this.#end - this.#start;
@@ -41,7 +45,7 @@ export class JsonBuilder {
   /** Drops all that comes after so many bytes. */
   truncate(length: number): void {
     this.#end = this.#start + length;
-    if (length === 0 && this.#bytes.length > KEPT_BYTES) this.#moveTo(NO_BLOCK);
+    if (length === 0 && this.#bytes.length > this.#keptBytes) this.#moveTo(NO_BLOCK);
   }
 
   /** Gives the text as a view of the block, and starts again. */

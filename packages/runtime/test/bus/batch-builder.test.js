@@ -87,7 +87,9 @@ describe('a batch', () => {
   it('leaves no large block behind once a large message has gone', () => {
     const builder = new BatchBuilder(batchStart(sender));
     batchOf(builder, 1, ['x'.repeat(2 ** 22)]);
+    batchOf(builder, 2, ['x'.repeat(2 ** 17)]);
+    codec.encodePayload('x'.repeat(2 ** 22), 'result');
     expect(codec.encodePayload('small', 'result').buffer.byteLength).to.be.below(2 ** 16);
-    expect(batchOf(builder, 2, ['small']).buffer.byteLength).to.be.below(2 ** 16);
+    expect(batchOf(builder, 3, ['small']).buffer.byteLength).to.be.below(2 ** 15);
   });
 });

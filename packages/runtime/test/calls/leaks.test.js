@@ -80,3 +80,39 @@ describe('a long run', function () {
     );
   });
 });
+
+describe('casts to a service that does not read', () => {
+  const stage = useStage();
+
+  for (const [where, mailboxLimit] of [
+    ['for credit', 1],
+    ['for the socket', 10_000],
+  ]) {
+    it(`hold only their own bytes while they wait ${where}`, async () => {
+      const { stdout, stderr } = await runProgram(
+        stage,
+        `const [stuck, other] = [await start(Probe, { mailboxLimit: ${mailboxLimit} }), await start(Probe)];
+        process.kill(stuck.servicePid, 'SIGSTOP');
+        const casts = [stuck.cast.echo(Buffer.alloc(2 ** 22))];
+        async function heldAfter(count) {
+          for (let n = 0; n < count; n++) {
+            casts.push(stuck.cast.echo(n));
+            await other.call.echo('x'.repeat(20_000));
+          }
+          // The first collection frees buffers in the background, and the second waits for that.
+          gc(), gc();
+          return process.memoryUsage().arrayBuffers;
+        }
+        const [before, after] = [await heldAfter(10), await heldAfter(1000)];
+        process.kill(stuck.servicePid, 'SIGCONT');
+        await Promise.all(casts);
+        await Promise.all([stuck.stop(), other.stop()]);
+        console.log(after - before);`,
+        ['--expose-gc'],
+      ).ended;
+      expect(stderr).to.equal('');
+      // One that kept the block in which it was written would hold 20 kB and more.
+      expect(JSON.parse(stdout)).to.be.below(2e6);
+    });
+  }
+});

@@ -186,6 +186,8 @@ export class Route {
       item.sent?.(session!, weight);
       outbox.addWork(peer!.instance, item, session!.id, weight, item);
     } else outbox.addWork('', item, 0, 0, this.#listenerFor(member, item));
+    // The outbox has its copy, and may keep the item for long.
+    item.payload = '';
     return true;
   }
 

@@ -4,6 +4,9 @@ import { expectBlocksOf } from '../../platform/allocator.ts';
 import type { Fields } from './entries.ts';
 import { BATCH, BATCH_HEAD, type Sender, VERSION } from './frames.ts';
 
+// There is a builder for each peer, also while that is idle.
+const KEPT_BYTES = 32 * 1024;
+
 /** The start of every batch from this sender, made once. */
 export function batchStart({ instance, name, at }: Sender): Uint8Array {
   const head = Buffer.alloc(BATCH_HEAD);
@@ -18,7 +21,7 @@ export function batchStart({ instance, name, at }: Sender): Uint8Array {
  * not ended, as when the stack or the memory ran out, is dropped, and costs the others nothing.
  */
 export class BatchBuilder {
-  readonly #out = new JsonBuilder();
+  readonly #out = new JsonBuilder(KEPT_BYTES);
   readonly #start: Uint8Array;
   /** The length of the text up to the last whole entry. */
   #length = 0;
