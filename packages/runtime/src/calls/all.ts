@@ -1,4 +1,4 @@
-import { isServing } from '../bus/sessions/members.ts';
+import { isServing, type Member } from '../bus/sessions/members.ts';
 import { snapshot } from '../bus/wire/entries.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { Call, type Method, type Target } from './call.ts';
@@ -24,14 +24,20 @@ export async function callAll(target: Target, method: Method, args: unknown[]): 
   // Other programs add to an open group, and the news of that takes a moment.
   if (!members.expected || members.list.some(({ peer }) => peer?.service?.group === 'open'))
     await holding(members.refresh());
-  const slots = members.list.filter(isServing).map((member) => member.slot);
+  const ask = ({ slot: pin, session }: Partial<Member>): Promise<unknown[]> => {
+    let call: Call;
+    return new Promise((resolve) => {
+      call = Object.assign(new Call({ ...target, pin }, method, resolve), shared);
+      call.send(place);
+    }).then(
+      (result) => [result],
+      // A reload has taken that replica away before the call could go to it.
+      (error) => (session?.ending?.isLeftOut && !call.session ? [] : Promise.reject(error)),
+    );
+  };
+  const serving = members.list.filter(isServing);
   // With nobody there, a plain call says why.
-  const results = (slots.length > 0 ? slots : [undefined]).map(
-    (pin) =>
-      new Promise((resolve) =>
-        Object.assign(new Call({ ...target, pin }, method, resolve), shared).send(place),
-      ),
-  );
+  const results = (serving.length > 0 ? serving : [{}]).map(ask);
   place.release();
-  return Promise.all(results);
+  return (await Promise.all(results)).flat();
 }

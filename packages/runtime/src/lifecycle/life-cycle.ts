@@ -83,6 +83,13 @@ export class LifeCycle {
     return this.#shutdown?.ending;
   }
 
+  /** Whether a reload goes on with other replicas of its name, and puts none in its place. */
+  get isLeftOut(): boolean {
+    const { successor, standbys = [] } = this.ending ?? {};
+    const hasFellows = standbys.some(({ name }) => name === this.#settings.name);
+    return successor === 'reload' && hasFellows && !this.#standby;
+  }
+
   /** The whole life. Never rejects. */
   async run(): Promise<Ending> {
     const steps = this.#steps;
@@ -164,13 +171,6 @@ export class LifeCycle {
     return successor === 'reload' ? standbys?.find(this.#settings.isSuccessor) : undefined;
   }
 
-  /** Whether a reload goes on with other replicas of its name, and puts none in its place. */
-  get #isLeftOut(): boolean {
-    const { successor, standbys = [] } = this.ending!;
-    const hasFellows = standbys.some(({ name }) => name === this.#settings.name);
-    return successor === 'reload' && hasFellows && !this.#standby;
-  }
-
   /** Callers wait for its own successor too, which cannot start until this one is gone. */
   get #down(): readonly string[] {
     const { successor, down = [] } = this.ending!;
@@ -207,7 +207,7 @@ export class LifeCycle {
   async #handOver(): Promise<void> {
     const standby = this.#standby;
     if (!this.#steps.work) return;
-    if (this.#isLeftOut) return this.#steps.releaseSenders();
+    if (this.isLeftOut) return this.#steps.releaseSenders();
     if (!standby) return;
     const giveWay = this.#serving !== undefined;
     this.#serving = undefined;
@@ -216,7 +216,7 @@ export class LifeCycle {
 
   // So that new calls wait neither for a stream, nor for work that may be waiting for them.
   async #handOverEarly(drain: Drain, work: AcceptedWork): Promise<void> {
-    if (!this.#standby && !this.#isLeftOut) return;
+    if (!this.#standby && !this.isLeftOut) return;
     const isIn = (phase: Phase): boolean => this.phase === phase;
     await drain.untilOnlyLingering(() => !isIn('draining'));
     // A sender that is late to say that it is done follows once its own work has begun.

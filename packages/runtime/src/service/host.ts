@@ -204,7 +204,9 @@ export class ServiceHost implements Steps {
     if (abrupt) this.#parts.mailbox.halt();
     if (!work) return;
     work.waits.refuseWaitsFor(down.length > 0 ? { names: down } : undefined);
-    work.dispatcher.sessions.close({ reason, final: successor === 'none', reloads: !!standby });
+    const { isLeftOut } = this.life;
+    const final = successor === 'none';
+    work.dispatcher.sessions.close({ reason, final, reloads: !!standby, isLeftOut });
     if (!standby) work.dispatcher.sessions.redirect(undefined);
     if (!abrupt) return;
     work.closeStoredMail(reason === 'killed' ? 'The service was killed.' : summaryOf(error));

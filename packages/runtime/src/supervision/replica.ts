@@ -158,7 +158,9 @@ export class Replica implements Supervised {
     const bounded = within(ending, this.replicaSet.config.instance);
     const sent = this.replicaSet.beforeEnd(bounded);
     if (sent) await sent;
-    await run.end(bounded);
+    // The successor of its owner has reserved the slot anew, or else nobody will fill it.
+    const unreserved = ending.successor === 'reload' && this.#reserve(undefined);
+    await Promise.all([run.end(bounded), unreserved]);
   }
 
   async #retire(): Promise<void> {

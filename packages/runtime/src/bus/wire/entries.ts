@@ -183,7 +183,15 @@ export type Notice =
   // A `recount` has the totals sent, and is answered by a `credit` with the totals credited.
   | { type: 'recount'; session: number; count: number; weight: number }
   | { type: 'credit'; session: number; count: number; weight: number; total?: boolean }
-  | { type: 'closing'; session: number; final: boolean; reason: ExitReason; reloads?: boolean }
+  // One that `isLeftOut` by a reload says `final` later, when its keys may move to the other replicas.
+  | {
+      type: 'closing';
+      session: number;
+      final: boolean;
+      reason: ExitReason;
+      reloads?: boolean;
+      isLeftOut?: boolean;
+    }
   | { type: 'done'; session: number; closed?: boolean }
   | { type: 'redirect'; session: number; successor: KnownPeer }
   | { type: 'dismissed'; session: number }
