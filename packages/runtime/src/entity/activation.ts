@@ -3,8 +3,8 @@ import { real } from '../platform/clock.ts';
 import { isThenable } from '../platform/deferred.ts';
 import type { ListNode } from '../platform/linked-list.ts';
 import { Queue } from '../platform/queue.ts';
-import { attempt, type Job } from './attempts.ts';
-import { AwakeKey, type KeyServices, type Outcome } from './awake-key.ts';
+import { attempt, type KeyJob } from './attempts.ts';
+import { AwakeKey, type KeyServices, type TurnResult } from './awake-key.ts';
 import { takenOver } from './committer.ts';
 import { noRecord, type RecordUse } from './records.ts';
 import type { Task } from './task.ts';
@@ -180,8 +180,8 @@ export class Activation {
 
   /** Holds back the outcome of a turn until it is safe. An error waits too, as it may tell of the state. */
   #conclude(
-    { awake, task, record }: Job,
-    outcome: Outcome | Promise<Outcome>,
+    { awake, task, record }: KeyJob,
+    outcome: TurnResult | Promise<TurnResult>,
     answer: Answer,
   ): Promise<void> {
     const settle = (how: keyof Answer, what: unknown): void => {

@@ -3,7 +3,7 @@ import { Refused, STOPPING } from '../bus/refusal.ts';
 import { clock, pause } from '../platform/clock.ts';
 import { isThenable } from '../platform/deferred.ts';
 import { printable } from '../platform/report.ts';
-import type { AwakeKey, Outcome } from './awake-key.ts';
+import type { AwakeKey, TurnResult } from './awake-key.ts';
 import { takenOver } from './committer.ts';
 import type { RecordUse } from './records.ts';
 import type { Task } from './task.ts';
@@ -12,7 +12,7 @@ import type { Task } from './task.ts';
 const STORED_TRIES = 2;
 
 /** One task with its key, and its record if it has one. */
-export interface Job {
+export interface KeyJob {
   readonly awake: AwakeKey;
   readonly task: Task;
   readonly record: RecordUse | undefined;
@@ -23,7 +23,7 @@ export interface Job {
  * give up in the end. Gives its result, which may not be committed yet. Never throws, and gives a
  * promise only if it must.
  */
-export function attempt(job: Job): Outcome | Promise<Outcome> {
+export function attempt(job: KeyJob): TurnResult | Promise<TurnResult> {
   const loaded = job.record?.loaded;
   if (loaded) return loaded.then(() => unlessDone(job));
   try {
@@ -33,7 +33,7 @@ export function attempt(job: Job): Outcome | Promise<Outcome> {
   }
 }
 
-function unlessDone(job: Job): Outcome | Promise<Outcome> {
+function unlessDone(job: KeyJob): TurnResult | Promise<TurnResult> {
   const { awake, task, record } = job;
   checkCurrent(awake);
   const { method, result, tries = 0 } = record?.value ?? {};
@@ -52,7 +52,7 @@ function unlessDone(job: Job): Outcome | Promise<Outcome> {
   return task.isSuspect ? trySuspect(job, tries) : tryOnce(job, 1);
 }
 
-async function trySuspect(job: Job, tries: number): Promise<Outcome> {
+async function trySuspect(job: KeyJob, tries: number): Promise<TurnResult> {
   const { awake, task, record } = job;
   // Its last try is made alone, so that one more death has one culprit.
   const letNextRun = tries > 0 ? await awake.services.runAlone() : undefined;
@@ -65,7 +65,7 @@ async function trySuspect(job: Job, tries: number): Promise<Outcome> {
   }
 }
 
-function tryOnce(job: Job, count: number): Outcome | Promise<Outcome> {
+function tryOnce(job: KeyJob, count: number): TurnResult | Promise<TurnResult> {
   const { awake, task } = job;
   checkCurrent(awake);
   try {
@@ -80,11 +80,11 @@ function tryOnce(job: Job, count: number): Outcome | Promise<Outcome> {
   }
 }
 
-function perform({ awake, task, record }: Job, count: number): Outcome | Promise<Outcome> {
+function perform({ awake, task, record }: KeyJob, count: number): TurnResult | Promise<TurnResult> {
   return awake.perform(task, count + (record?.value?.tries ?? 0), record);
 }
 
-async function afterFailure(job: Job, count: number, error: unknown): Promise<Outcome> {
+async function afterFailure(job: KeyJob, count: number, error: unknown): Promise<TurnResult> {
   const { awake, task } = job;
   checkCurrent(awake);
   if (!task.giveUp) throw error;
@@ -98,7 +98,7 @@ async function afterFailure(job: Job, count: number, error: unknown): Promise<Ou
   return tryOnce(job, count + 1);
 }
 
-async function postpone({ awake, task, record }: Job): Promise<never> {
+async function postpone({ awake, task, record }: KeyJob): Promise<never> {
   task.postpone!();
   if (task.request) (awake.postponedSenders ??= new Set()).add(task.request.sender.instance);
   // A try that stays stored would be taken for a death of its host.
@@ -107,11 +107,11 @@ async function postpone({ awake, task, record }: Job): Promise<never> {
 }
 
 function giveUp(
-  { awake, task, record }: Job,
+  { awake, task, record }: KeyJob,
   error: unknown,
   attempts: number,
   killedHost: boolean,
-): Outcome {
+): TurnResult {
   awake.giveUp(task, record, (transaction) =>
     task.giveUp!(transaction, error, attempts, killedHost),
   );

@@ -6,14 +6,14 @@ import { log, printable } from '../platform/report.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { Mailbox } from '../service/mailbox.ts';
 import { construct } from '../service/service.ts';
-import { type Group, takenOver } from './committer.ts';
+import { type CommitGroup, takenOver } from './committer.ts';
 import { KeyContext, type KeyTurns } from './context.ts';
 import type { EntityClass, EntityInstance } from './entity.ts';
 import { KeyState } from './key-state.ts';
 import type { Records, RecordUse } from './records.ts';
 import type { Stored } from './rows.ts';
 import type { Shards } from './shards.ts';
-import type { Task, Turn } from './task.ts';
+import type { Task, KeyTurn } from './task.ts';
 import { Transaction } from './transaction.ts';
 import type { Values } from './values.ts';
 
@@ -34,13 +34,13 @@ export interface KeyServices {
   /** Throws if too many casts are waiting to leave. */
   checkCasts(): void;
   /** Adds to a commit what leaves the key: its casts, events and dead letter, and news of its timers. */
-  publish(key: string, group: Group, transaction: Transaction, firstTimer: number): void;
+  publish(key: string, group: CommitGroup, transaction: Transaction, firstTimer: number): void;
   /** Resolves when no other suspect is running, with the function that lets the next one run. */
   runAlone(): Promise<() => void>;
 }
 
 /** In a box, so that a result which is a promise's is told from a turn that is still running. */
-export interface Outcome {
+export interface TurnResult {
   readonly value: unknown;
 }
 
@@ -53,9 +53,9 @@ export class AwakeKey implements KeyTurns {
   instance: EntityInstance | undefined;
   /** The records that its queued tasks need, by name. */
   records: Map<string, RecordUse> | undefined;
-  turn: Turn | undefined;
+  turn: KeyTurn | undefined;
   /** The last commit that has changes of this key. */
-  #group: Group | undefined;
+  #group: CommitGroup | undefined;
   #isDiscarded = false;
   /** Set once a turn has rejected. Its other branches, as in a `Promise.all`, may still be running. */
   #hasStragglers = false;
@@ -128,7 +128,7 @@ export class AwakeKey implements KeyTurns {
   }
 
   /** One turn: the user's code, and then its changes join the next commit, or are undone. */
-  perform(task: Task, attempt = 1, record?: RecordUse): Outcome | Promise<Outcome> {
+  perform(task: Task, attempt = 1, record?: RecordUse): TurnResult | Promise<TurnResult> {
     if (this.#hasStragglers) this.state.dropChange(this.instance!);
     const owner = task.request ?? task.wokenBy;
     const turn = (this.turn = { task, attempt, transaction: new Transaction(), owner });
@@ -168,21 +168,21 @@ export class AwakeKey implements KeyTurns {
   }
 
   // In a context of its own, or it would have the meta and trace of whichever request came before.
-  #runUnasked(turn: Turn): unknown {
+  #runUnasked(turn: KeyTurn): unknown {
     const { task, transaction } = turn;
     const run = () => task.run(this.instance!, transaction) as Promise<unknown>;
     turn.owner = { name: task.name, key: this.key, isMail: false, startedAt: real.now(), run };
     return this.services.turns.run(turn.owner);
   }
 
-  #undo(turn: Turn, error: unknown): never {
+  #undo(turn: KeyTurn, error: unknown): never {
     if (this.turn !== turn) throw takenOver();
     this.turn = undefined;
     this.state.rollBack(this.instance!);
     throw error;
   }
 
-  #finish(turn: Turn, result: unknown, record: RecordUse | undefined): Outcome {
+  #finish(turn: KeyTurn, result: unknown, record: RecordUse | undefined): TurnResult {
     if (this.turn !== turn) throw takenOver();
     const { task, transaction } = turn;
     let text: string | undefined;

@@ -4,7 +4,7 @@ import { pause } from '../platform/clock.ts';
 import { printable, summaryOf, warn } from '../platform/report.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { RelayedCast } from './arrivals.ts';
-import type { Pair, Pending } from './pair.ts';
+import type { Pair, PendingCast } from './pair.ts';
 import type { CastValue, DeadValue } from './rows.ts';
 import type { Values } from './values.ts';
 
@@ -76,7 +76,7 @@ function peerFor(
   return withHidden(context.peer(to), { key, meta, origin, timeout });
 }
 
-function toEntity(peer: Peer, batch: Pending[], isSuspect: boolean): Promise<unknown> {
+function toEntity(peer: Peer, batch: PendingCast[], isSuspect: boolean): Promise<unknown> {
   const casts = batch.map(
     ({ row: { name: id }, cast: { method, args, idempotencyKey } }): RelayedCast =>
       idempotencyKey === undefined ? { id, method, args } : { id, method, args, idempotencyKey },

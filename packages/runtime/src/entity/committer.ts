@@ -23,7 +23,7 @@ export const takenOver = (): Refused =>
   });
 
 /** The changes of the turns that are committed together. */
-export class Group {
+export class CommitGroup {
   readonly put = new Map<string, StateRow>();
   readonly remove = new Map<string, RowId>();
   readonly release: number[] = [];
@@ -78,8 +78,8 @@ export class Committer {
   commits = 0;
   readonly #store: StateConnection;
   readonly #onLost: () => void;
-  readonly #waiting = new Queue<Group>();
-  #filling: Group | undefined;
+  readonly #waiting = new Queue<CommitGroup>();
+  #filling: CommitGroup | undefined;
   #sequence = 0;
   #sentAt = { monotonic: -Infinity, wall: -Infinity };
   #phase: 'idle' | 'committing' | 'lost' = 'idle';
@@ -91,9 +91,9 @@ export class Committer {
   }
 
   /** The group that takes changes now. Asking for it commits it, also if it stays empty. */
-  get group(): Group {
+  get group(): CommitGroup {
     if (!this.#filling || this.#filling.isFull) {
-      this.#filling = new Group();
+      this.#filling = new CommitGroup();
       if (this.#phase === 'lost') this.#filling.settle(takenOver());
       else this.#waiting.push(this.#filling);
     }
@@ -105,7 +105,7 @@ export class Committer {
   }
 
   /** The commit to wait for before answering from memory, if the lease does not vouch for that now. */
-  confirmation(): Group | undefined {
+  confirmation(): CommitGroup | undefined {
     // The monotonic clock stands still while a machine sleeps.
     const age = Math.max(real.now() - this.#sentAt.monotonic, Date.now() - this.#sentAt.wall);
     if (age >= TRUSTED_MS) return this.group;
@@ -133,7 +133,7 @@ export class Committer {
     if (this.#phase === 'committing') this.#phase = 'idle';
   }
 
-  async #commit(group: Group): Promise<void> {
+  async #commit(group: CommitGroup): Promise<void> {
     const commit = {
       lease: this.lease,
       sequence: ++this.#sequence,
@@ -164,7 +164,7 @@ export class Committer {
   }
 
   // The turns behind it may have seen its changes.
-  #refuse(group: Group, error: unknown): void {
+  #refuse(group: CommitGroup, error: unknown): void {
     const why = `the store refused the change, and nothing was changed: ${failureOf(error).why}`;
     const refused = new Refused({ code: 'ERR_IPCM_BAD_STORE', why });
     group.settle(refused);

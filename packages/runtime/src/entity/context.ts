@@ -4,7 +4,7 @@ import { checkValue, is } from '../platform/options.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { RequestContext } from '../service/request.ts';
 import type { EntityContext, EntityTimers } from './entity.ts';
-import type { Turn } from './task.ts';
+import type { KeyTurn } from './task.ts';
 import type { Transaction } from './transaction.ts';
 import type { Values } from './values.ts';
 
@@ -32,7 +32,7 @@ export interface KeyTurns {
   readonly key: string;
   readonly hostContext: ServiceContext;
   readonly hasTimerHook: boolean;
-  readonly turn: Turn | undefined;
+  readonly turn: KeyTurn | undefined;
   readonly services: { readonly values: Values; copy(value: unknown, root: string): unknown };
 }
 

@@ -7,7 +7,7 @@ import { diagnostics } from '../platform/diagnostics.ts';
 import { uniqueId } from '../platform/identity.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { printable, summaryOf, warn } from '../platform/report.ts';
-import type { Group } from './committer.ts';
+import type { CommitGroup } from './committer.ts';
 import type { Reads } from './reads.ts';
 import { type DeadValue, readKey, rowOf } from './rows.ts';
 import type { Values } from './values.ts';
@@ -29,7 +29,7 @@ export class DeadLetters {
     this.#values = values;
   }
 
-  stage(key: string, group: Group, letter: DeadValue): void {
+  stage(key: string, group: CommitGroup, letter: DeadValue): void {
     const row = rowOf('dead', key, uniqueId(), Date.now(), letter);
     group.write(row);
     group.effects.push(() => {

@@ -1,10 +1,10 @@
 import type { StateRow } from '@ipcm/protocol-base';
 import { Refused } from '../bus/refusal.ts';
 import { printable, summaryOf } from '../platform/report.ts';
-import type { Group } from './committer.ts';
+import type { CommitGroup } from './committer.ts';
 import type { EntityClass, EntityInstance } from './entity.ts';
 import { rowOf, spellKey, spellName, type StateValue, type TimerValue } from './rows.ts';
-import type { Timer, Transaction } from './transaction.ts';
+import type { StoredTimer, Transaction } from './transaction.ts';
 import type { Values } from './values.ts';
 
 /** The state and the timers of one key that is awake, as they are after its last turn. */
@@ -17,7 +17,7 @@ export class KeyState {
   #text = '';
   #initial = '';
   #version = 1;
-  #timers: Map<string, Timer> | undefined;
+  #timers: Map<string, StoredTimer> | undefined;
 
   constructor(key: string, shard: number, rows: StateRow[], values: Values) {
     this.#values = values;
@@ -32,7 +32,7 @@ export class KeyState {
     }
   }
 
-  timer(name: string): Timer | undefined {
+  timer(name: string): StoredTimer | undefined {
     return this.#timers?.get(name);
   }
 
@@ -80,7 +80,7 @@ export class KeyState {
 
   /** Adds a turn's changes to a commit. Gives the earliest time for which it has set a timer. */
   stage(
-    group: Group,
+    group: CommitGroup,
     { timers, removes }: Transaction,
     text: string | undefined,
     instance: EntityInstance | undefined,

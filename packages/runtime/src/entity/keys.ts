@@ -11,7 +11,7 @@ import type { Activation } from './activation.ts';
 import { Arrivals } from './arrivals.ts';
 import type { AwakeKey, KeyServices } from './awake-key.ts';
 import { ActiveKeys } from './active-keys.ts';
-import type { Group } from './committer.ts';
+import type { CommitGroup } from './committer.ts';
 import { castingInto } from './context.ts';
 import { DeadLetters } from './dead-letters.ts';
 import type { EntityClass } from './entity.ts';
@@ -110,7 +110,7 @@ export class Keys implements KeyServices, ShardEvents {
     this.relay.checkRoom();
   }
 
-  publish(key: string, group: Group, transaction: Transaction, firstTimer: number): void {
+  publish(key: string, group: CommitGroup, transaction: Transaction, firstTimer: number): void {
     const { casts, events, deadLetter, record, spent, source } = transaction;
     if (record) group.write(record);
     if (spent) group.delete(spent);

@@ -1,18 +1,18 @@
 import type { StateRow } from '@ipcm/protocol-base';
 import { Queue } from '../platform/queue.ts';
-import type { Group } from './committer.ts';
+import type { CommitGroup } from './committer.ts';
 import type { CastValue } from './rows.ts';
 
 const BATCH = { casts: 128, length: 256 * 1024 };
 
 /** A committed cast that is not known to have had its effect. */
-export class Pending {
+export class PendingCast {
   readonly row: StateRow;
   readonly cast: CastValue;
   /** Whether it may have reached its receiver before, whose record alone can then tell. */
   wasSent: boolean;
   /** The commit in which a receiver on this host removes its row. */
-  removal: Group | undefined;
+  removal: CommitGroup | undefined;
 
   constructor(row: StateRow, cast: CastValue, wasSent: boolean) {
     this.row = row;
@@ -26,7 +26,7 @@ export class Pending {
     return !this.wasSent && (idempotencyKey ?? meta ?? headers) === undefined;
   }
 
-  removeIn(group: Group): void {
+  removeIn(group: CommitGroup): void {
     (this.removal = group).delete(this.row);
   }
 }
@@ -36,7 +36,7 @@ export class Pair {
   readonly id: string;
   readonly shard: number;
   readonly to: string;
-  readonly queue = new Queue<Pending>();
+  readonly queue = new Queue<PendingCast>();
   /** Until the receiver proves to be an ordinary service. */
   isToEntity: boolean;
   /** Its first batch may have been running when a host died. */
@@ -45,7 +45,7 @@ export class Pair {
   /** Its casts are left to the store, from which another host may take them. */
   isDropped = false;
 
-  constructor(id: string, { row, cast, wasSent }: Pending) {
+  constructor(id: string, { row, cast, wasSent }: PendingCast) {
     this.id = id;
     this.shard = row.shard;
     this.to = cast.to;
@@ -54,7 +54,7 @@ export class Pair {
   }
 
   /** The first casts, as far as they fit one call and share its context. */
-  takeForBus(): Pending[] {
+  takeForBus(): PendingCast[] {
     const contextOf = ({ meta, headers }: CastValue): string => JSON.stringify([meta, headers]);
     const context = contextOf(this.queue.first!.cast);
     // After a failure they go one at a time, so that one which can never go is found.
@@ -66,12 +66,12 @@ export class Pair {
     );
   }
 
-  takeForThisHost(): Pending[] {
+  takeForThisHost(): PendingCast[] {
     return this.#take(({ maySkipBus }) => maySkipBus);
   }
 
   /** The first, and those behind it that fit. They stay in the queue. */
-  #take(fits: (pending: Pending) => boolean): Pending[] {
+  #take(fits: (pending: PendingCast) => boolean): PendingCast[] {
     const batch = this.queue.values(BATCH.casts);
     const end = batch.findIndex((pending, index) => !fits(pending) && index > 0);
     if (end > 0) batch.length = end;

@@ -7,9 +7,9 @@ import { uniqueId } from '../platform/identity.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { Arrivals } from './arrivals.ts';
 import { deliverOverBus } from './bus-delivery.ts';
-import type { Group } from './committer.ts';
+import type { CommitGroup } from './committer.ts';
 import type { DeadLetters } from './dead-letters.ts';
-import { Pair, Pending } from './pair.ts';
+import { Pair, PendingCast } from './pair.ts';
 import type { Reads } from './reads.ts';
 import { type CastValue, type DeadValue, readKey, rowOf } from './rows.ts';
 import type { Shards } from './shards.ts';
@@ -44,7 +44,7 @@ export class Relay {
   readonly #drops = new Uint32Array(SHARDS);
   readonly #changes = new Condition();
   /** The delivered casts whose rows one commit removes. */
-  #removal: { group: Group; casts: Delivered[] } | undefined;
+  #removal: { group: CommitGroup; casts: Delivered[] } | undefined;
   #pending = 0;
   #order = 0;
 
@@ -59,13 +59,13 @@ export class Relay {
     throw new Refused({ code: 'ERR_IPCM_MAILBOX_FULL', why });
   }
 
-  stage(key: string, group: Group, cast: CastValue): void {
+  stage(key: string, group: CommitGroup, cast: CastValue): void {
     const row = rowOf('cast', key, uniqueId(), ++this.#order, cast);
     group.write(row);
     const drops = this.#drops[row.shard];
     // A slow commit can end after its shard has been left to the next owner, which will send this.
     group.effects.push(
-      () => drops === this.#drops[row.shard] && this.#add(new Pending(row, cast, false)),
+      () => drops === this.#drops[row.shard] && this.#add(new PendingCast(row, cast, false)),
     );
   }
 
@@ -81,7 +81,8 @@ export class Relay {
       if (page.length < PAGE) break;
     }
     this.#order = Math.max(this.#order, rows.at(-1)?.due ?? 0);
-    return () => rows.forEach((row) => this.#add(new Pending(row, JSON.parse(row.value), true)));
+    return () =>
+      rows.forEach((row) => this.#add(new PendingCast(row, JSON.parse(row.value), true)));
   }
 
   /** Leaves to the store the casts of a shard, or of all. */
@@ -106,7 +107,7 @@ export class Relay {
     );
   }
 
-  #add(pending: Pending): void {
+  #add(pending: PendingCast): void {
     const { row, cast } = pending;
     const id = JSON.stringify([row.key, cast.to, cast.key]);
     let pair = this.#pairs.get(id);
@@ -154,7 +155,7 @@ export class Relay {
   }
 
   // A turn can fail and be committed all the same, so only the commits tell what is left to send.
-  #afterHandOver(pair: Pair, batch: Pending[]): void {
+  #afterHandOver(pair: Pair, batch: PendingCast[]): void {
     if (pair.isDropped) return;
     const open = batch.find(({ removal }) => removal?.phase === 'pending')?.removal;
     const again = (): void => this.#afterHandOver(pair, batch);

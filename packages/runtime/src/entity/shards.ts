@@ -42,7 +42,7 @@ export class Shards {
   readonly #members: Members | undefined;
   readonly #owned = new Map<number, 'held' | 'leaving' | 'releasing'>();
   /** The other leases that hold what we want, and since when. */
-  readonly #rivals = new Map<string, number>();
+  readonly #otherLeases = new Map<string, number>();
   readonly #changes = new Condition();
   #wanted = new Set<number>();
   #phase: 'standby' | 'serving' | 'ending' = 'standby';
@@ -154,7 +154,7 @@ export class Shards {
     } catch (error) {
       warn(`Could not take over the keys of entities: ${summaryOf(error)}`);
     }
-    if (this.#missing.length === 0) return void ((this.#pauseMs = 0), this.#rivals.clear());
+    if (this.#missing.length === 0) return void ((this.#pauseMs = 0), this.#otherLeases.clear());
     this.#pauseMs = Math.min(this.#pauseMs * 2 || RETRY_MS.min, RETRY_MS.max);
     real.clearTimeout(this.#retry);
     this.#retry = real.setTimeout(this.#acquire, this.#pauseMs).unref();
@@ -186,8 +186,8 @@ export class Shards {
   async #isOverdue(lease: string): Promise<boolean> {
     const { roster, name, contact } = this.#endpoint;
     const instance = lease.slice(0, lease.lastIndexOf('_'));
-    const since = this.#rivals.get(lease) ?? real.now();
-    this.#rivals.set(lease, since);
+    const since = this.#otherLeases.get(lease) ?? real.now();
+    this.#otherLeases.set(lease, since);
     await this.#members?.refresh();
     const isThere = await roster.has(name, instance);
     if (this.#missing.length === 0) return false;

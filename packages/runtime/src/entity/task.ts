@@ -1,6 +1,6 @@
-import type { Turn as HostTurn } from '../service/mailbox.ts';
+import type { Turn } from '../service/mailbox.ts';
 import type { IncomingRequest, RequestContext } from '../service/request.ts';
-import type { Group } from './committer.ts';
+import type { CommitGroup } from './committer.ts';
 import type { EntityInstance } from './entity.ts';
 import type { Transaction } from './transaction.ts';
 
@@ -12,7 +12,7 @@ export interface LocalTaskRequest extends Omit<RequestContext, 'defer'> {
 
 /** The stored row that a task comes from. */
 export interface Source {
-  removeIn(group: Group): void;
+  removeIn(group: CommitGroup): void;
 }
 
 /** What is to be done in one turn of one key. */
@@ -48,10 +48,10 @@ export interface Task {
 }
 
 /** A task while it runs. */
-export interface Turn {
+export interface KeyTurn {
   readonly task: Task;
   readonly attempt: number;
   readonly transaction: Transaction;
   /** On whose behalf its code runs, as the async context has it. */
-  owner: HostTurn | undefined;
+  owner: Turn | undefined;
 }

@@ -23,7 +23,7 @@ const scheduleRules = {
   ),
 };
 
-export interface Timer {
+export interface StoredTimer {
   readonly due: number;
   readonly value: TimerValue;
 }
@@ -31,7 +31,7 @@ export interface Timer {
 /** All that one turn has asked for beside its change of state. It is committed whole, or dropped. */
 export class Transaction {
   /** By name. `undefined` clears one. */
-  timers: Map<string, Timer | undefined> | undefined;
+  timers: Map<string, StoredTimer | undefined> | undefined;
   casts: CastValue[] | undefined;
   events: [name: string, value: unknown][] | undefined;
   deadLetter: DeadValue | undefined;
@@ -63,7 +63,7 @@ export class Transaction {
     this.putTimer(name, { due: Math.max(Math.ceil(due), 0), value });
   }
 
-  putTimer(name: string, timer: Timer | undefined): void {
+  putTimer(name: string, timer: StoredTimer | undefined): void {
     (this.timers ??= new Map()).set(name, timer);
   }
 }

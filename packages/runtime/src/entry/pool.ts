@@ -6,14 +6,19 @@ import { diagnostics, type Trace } from '../platform/diagnostics.ts';
 import { inheritLoader } from '../platform/loaders.ts';
 import { fileOf } from '../platform/modules.ts';
 import { flushOnRequest } from '../workers/pool-flush.ts';
-import { THREAD_DATA, type PoolThreadData, type Outcome, type Task } from '../workers/pool.ts';
+import {
+  THREAD_DATA,
+  type PoolThreadData,
+  type PoolOutcome,
+  type PoolTask,
+} from '../workers/pool.ts';
 
 const { getEnvironmentData, threadId } = process.getBuiltinModule('node:worker_threads');
 
 let flushes = false;
 let loading: Promise<Record<string, unknown>> | undefined;
 
-async function run(task: Task): Promise<Outcome> {
+async function run(task: PoolTask): Promise<PoolOutcome> {
   const { pool, name, headers = {} } = task;
   if (pool && !flushes) flushOnRequest(pool, threadId);
   flushes ||= pool !== undefined;
@@ -23,7 +28,10 @@ async function run(task: Task): Promise<Outcome> {
   return flushes ? { ...outcome, flushes: threadId } : outcome;
 }
 
-async function perform({ module, name, args }: Task, trace: Trace | undefined): Promise<Outcome> {
+async function perform(
+  { module, name, args }: PoolTask,
+  trace: Trace | undefined,
+): Promise<PoolOutcome> {
   let isLoaded = false;
   try {
     const work = functionIn(await (loading ??= loadAsChild(module, '')), name);

@@ -86,8 +86,8 @@ export class LifeCycle {
   /** Whether a reload goes on with other replicas of its name, and puts none in its place. */
   get isLeftOut(): boolean {
     const { successor, standbys = [] } = this.ending ?? {};
-    const hasFellows = standbys.some(({ name }) => name === this.#settings.name);
-    return successor === 'reload' && hasFellows && !this.#standby;
+    const nameGoesOn = standbys.some(({ name }) => name === this.#settings.name);
+    return successor === 'reload' && nameGoesOn && !this.#standby;
   }
 
   /** The whole life. Never rejects. */

@@ -18,7 +18,7 @@ export interface LaneOptions {
 /** A queue for p-queue in which lanes take turns, so that one busy sender does not hold up the rest. */
 export class FairQueue {
   readonly #lanes = new Map<unknown, Lane>();
-  readonly #rota = new LinkedList<Lane>();
+  readonly #order = new LinkedList<Lane>();
   size = 0;
 
   enqueue(task: Task, { lane: key, holder }: LaneOptions = {}): void {
@@ -29,17 +29,17 @@ export class FairQueue {
   }
 
   dequeue(): Task | undefined {
-    const lane = this.#rota.first?.value;
+    const lane = this.#order.first?.value;
     if (!lane) return undefined;
     const node = lane.tasks.first!;
     this.#remove(lane, node);
-    if (lane.place!.next && this.#rota.remove(lane.place!)) lane.place = this.#rota.add(lane);
+    if (lane.place!.next && this.#order.remove(lane.place!)) lane.place = this.#order.add(lane);
     return node.value;
   }
 
   #addLane(key: unknown): Lane {
     const lane: Lane = { key, tasks: new LinkedList() };
-    lane.place = this.#rota.add(lane);
+    lane.place = this.#order.add(lane);
     this.#lanes.set(key, lane);
     return lane;
   }
@@ -48,7 +48,7 @@ export class FairQueue {
     if (!lane.tasks.remove(node)) return false;
     this.size--;
     if (lane.tasks.first) return true;
-    this.#rota.remove(lane.place!);
+    this.#order.remove(lane.place!);
     return this.#lanes.delete(lane.key);
   }
 }

@@ -14,7 +14,7 @@ import { log, printable, summaryOf } from '../platform/report.ts';
 import { ServiceContext } from './context.ts';
 import { Subscribers } from './events/subscribers.ts';
 import type { ServiceHooks } from './hooks.ts';
-import { claimName, endpointFor, joinBus, type Registration } from './joining.ts';
+import { claimName, endpointFor, joinBus, type JoinPlan } from './joining.ts';
 import type { Mailbox } from './mailbox.ts';
 import { ServiceParts } from './parts.ts';
 import { Replies } from './replies.ts';
@@ -27,7 +27,7 @@ import { ServiceWork } from './work.ts';
 const FLUSH_AFTER_CRASH_MS = 1000;
 const FLUSH_WITHOUT_DEADLINE_MS = 30_000;
 
-export interface HostPlan extends Registration {
+export interface HostPlan extends JoinPlan {
   readonly settings: HostSettings;
   // Its name is fixed: after an upgrade on disk, the starter that sends it is of an earlier release.
   readonly standing: ReloadStage;

@@ -5,7 +5,7 @@ import type { ServiceFacts } from '../bus/names/peer-record.ts';
 import type { BusContext } from '../bus/bus-context.ts';
 
 /** A service's place on the bus. */
-export interface Registration {
+export interface JoinPlan {
   readonly name: string;
   readonly instance: string;
   /** In an open group, only the slot to try first. */
@@ -18,7 +18,7 @@ export interface Registration {
 
 export function endpointFor(
   bus: BusContext,
-  { name, instance, slot, kept, standBy, facts }: Registration,
+  { name, instance, slot, kept, standBy, facts }: JoinPlan,
 ): Endpoint {
   const privately = kept || standBy || facts.group === 'open';
   return new Endpoint(
@@ -28,14 +28,14 @@ export function endpointFor(
   );
 }
 
-export async function joinBus(endpoint: Endpoint, registration: Registration): Promise<void> {
+export async function joinBus(endpoint: Endpoint, plan: JoinPlan): Promise<void> {
   await endpoint.join();
-  if (!endpoint.named && !registration.standBy) await claimName(endpoint, registration);
+  if (!endpoint.named && !plan.standBy) await claimName(endpoint, plan);
 }
 
 export async function claimName(
   endpoint: Endpoint,
-  { name, slot, facts }: Registration,
+  { name, slot, facts }: JoinPlan,
   succeeds = false,
 ): Promise<void> {
   if (facts.group !== 'open') return endpoint.claim(slot, succeeds);

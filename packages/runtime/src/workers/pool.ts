@@ -20,7 +20,7 @@ import type { Parent, Pool, PoolOptions } from '../service/starter-types.ts';
 import { flushThreads } from './pool-flush.ts';
 import { cancellationOf } from './task-cancellation.ts';
 
-export interface Task {
+export interface PoolTask {
   readonly module: string;
   readonly name: string;
   readonly args: Encoded;
@@ -37,7 +37,9 @@ export interface PoolThreadData {
 
 export const THREAD_DATA = 'ipcm.pool';
 
-export type Outcome = ({ result: Encoded } | { error: Rich; whileLoading: string | undefined }) & {
+export type PoolOutcome = (
+  { result: Encoded } | { error: Rich; whileLoading: string | undefined }
+) & {
   /** The id of the thread, if that will flush when it is asked to. */
   flushes?: number;
 };
@@ -178,9 +180,15 @@ class ThreadPool {
   ): Promise<unknown> {
     const subject = `The task ${printable(name)}`;
     const pool = diagnostics.flush.hasSubscribers ? this.#id : undefined;
-    const task: Task = { module: this.#module, name, args: freeze(args, 'args'), headers, pool };
+    const task: PoolTask = {
+      module: this.#module,
+      name,
+      args: freeze(args, 'args'),
+      headers,
+      pool,
+    };
     const cancellation = cancellationOf(subject, timeout, [signal, this.#requestSignal()]);
-    let outcome: Outcome;
+    let outcome: PoolOutcome;
     try {
       const threads = this.#started ?? (await this.#threads);
       cancellation?.signal.throwIfAborted();

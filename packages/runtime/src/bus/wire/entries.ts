@@ -150,19 +150,19 @@ export interface SubscriberRecord extends Contact {
 }
 
 /** Which replica an instance fills, and how many restarts came before it. */
-export interface Emitter {
+export interface EventOrigin {
   readonly replica: string;
   readonly restarts: number;
 }
 
-export const emitterOf = ({ owner, replica = 0, restarts }: ServiceFacts): Emitter => ({
+export const eventOriginOf = ({ owner, replica = 0, restarts }: ServiceFacts): EventOrigin => ({
   replica: `${owner.instance}-${replica}`,
   restarts,
 });
 
 /** The instance that has handed a subscription on in a reload, and how many events it had sent by then. */
 export interface Handover extends Contact {
-  readonly emitter: Emitter;
+  readonly emitter: EventOrigin;
   readonly sent: number;
 }
 
@@ -219,7 +219,7 @@ export type Notice =
       key?: string;
       since: 'now' | 'start' | 'before';
     }
-  | { type: 'subscribed'; id: number; sent: number; emitter: Emitter; after?: Handover }
+  | { type: 'subscribed'; id: number; sent: number; emitter: EventOrigin; after?: Handover }
   | { type: 'read'; id: number; count: number; bytes: number }
   | { type: 'unsubscribe'; id: number }
   | {

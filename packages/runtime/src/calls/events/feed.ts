@@ -1,6 +1,6 @@
 import type { Endpoint } from '../../bus/endpoint.ts';
 import type { Contact } from '../../bus/names/peer-record.ts';
-import type { Answer, Emitter, NoticeOf } from '../../bus/wire/entries.ts';
+import type { Answer, EventOrigin, NoticeOf } from '../../bus/wire/entries.ts';
 import { real, type Timer } from '../../platform/clock.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 
@@ -9,12 +9,12 @@ const ASK_AGAIN_MS = 1000;
 /** The events that one instance sends to one subscription. */
 export class Feed {
   readonly contact: Contact;
-  readonly emitter: Emitter;
+  readonly emitter: EventOrigin;
   isAsked = false;
   isConfirmed = false;
   isGone = false;
   /** Why the instance has ended, once it has said that this was its last event. */
-  farewell: ExitReason | undefined;
+  endReason: ExitReason | undefined;
   received = 0;
   /** Its events, for as long as the instance that it has replaced may have some on their way. */
   held: Answer[] | undefined;
@@ -24,7 +24,7 @@ export class Feed {
   readonly #unwatch: () => void;
   #asking: Timer | undefined;
 
-  constructor(endpoint: Endpoint, contact: Contact, emitter: Emitter, onGone: () => void) {
+  constructor(endpoint: Endpoint, contact: Contact, emitter: EventOrigin, onGone: () => void) {
     this.contact = contact;
     this.emitter = emitter;
     this.#endpoint = endpoint;
@@ -42,7 +42,7 @@ export class Feed {
     const { successor } = this;
     if (!successor) return false;
     // A subscriber that found the successor while this instance lived was keeping up with it.
-    return this.received < successor.sent || (!this.farewell && !successor.feed.isAsked);
+    return this.received < successor.sent || (!this.endReason && !successor.feed.isAsked);
   }
 
   /** Whether the other may still have events that come before this one's. */

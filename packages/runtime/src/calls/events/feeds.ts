@@ -4,8 +4,8 @@ import { isServing } from '../../bus/sessions/members.ts';
 import type { Session } from '../../bus/sessions/session.ts';
 import {
   type Answer,
-  type Emitter,
-  emitterOf,
+  type EventOrigin,
+  eventOriginOf,
   type Handover,
   type NoticeOf,
 } from '../../bus/wire/entries.ts';
@@ -84,7 +84,7 @@ export class Feeds {
     if (!feed) return;
     if (refusal || sent !== feed.received) return this.#listener.ended(refusal ?? LOST);
     feed.confirm();
-    feed.farewell = reason;
+    feed.endReason = reason;
   }
 
   close(): void {
@@ -134,9 +134,9 @@ export class Feeds {
     if (closed?.code === 'ERR_IPCM_CLOSED' && this.#all.size > 0) return undefined;
     const { endpoint } = this.#target.requests;
     if (endpoint.refusal && this.#all.size > 0) return endpoint.refusal;
-    const { farewell } = [...this.#all.values()][0] ?? this.#lastEnded ?? {};
-    if (farewell && farewell !== 'crashed' && farewell !== 'killed') return undefined;
-    return goneBy(this.#target.route.members.lastExit ?? exitOf(farewell ?? 'crashed'));
+    const { endReason } = [...this.#all.values()][0] ?? this.#lastEnded ?? {};
+    if (endReason && endReason !== 'crashed' && endReason !== 'killed') return undefined;
+    return goneBy(this.#target.route.members.lastExit ?? exitOf(endReason ?? 'crashed'));
   }
 
   #ask(session: Session): void {
@@ -145,7 +145,7 @@ export class Feeds {
     const known = this.#all.get(peer.instance);
     this.#asked.add(session);
     const since = known?.isConfirmed ? 'before' : this.#phase === 'asking' ? 'now' : 'start';
-    (known ?? this.#add(peer, emitterOf(peer.service!))).ask({
+    (known ?? this.#add(peer, eventOriginOf(peer.service!))).ask({
       type: 'subscribe',
       id: this.id,
       event: this.#event,
@@ -154,14 +154,14 @@ export class Feeds {
     });
   }
 
-  #add({ instance, at }: Contact, emitter: Emitter): Feed {
+  #add({ instance, at }: Contact, emitter: EventOrigin): Feed {
     const { endpoint } = this.#target.requests;
     const feed: Feed = new Feed(endpoint, { instance, at }, emitter, () => this.#advance());
     if (this.#mustWait(feed)) feed.held = [];
     this.#all.set(instance, feed);
     // A reload has replaced an instance that could not get its last events to us in time.
     const before = this.#ended.get(emitter.replica);
-    if (before?.isConfirmed && !before.farewell && before.emitter.restarts === emitter.restarts)
+    if (before?.isConfirmed && !before.endReason && before.emitter.restarts === emitter.restarts)
       queueMicrotask(() => this.#listener.ended(LOST));
     return feed;
   }

@@ -2,7 +2,7 @@ import type { Endpoint } from '../../bus/endpoint.ts';
 import type { Contact } from '../../bus/names/peer-record.ts';
 import { errorOf, failureOf, type Refusal } from '../../bus/refusal.ts';
 import {
-  emitterOf,
+  eventOriginOf,
   type InheritedSubscriber,
   type NoticeOf,
   type SubscriberRecord,
@@ -70,7 +70,7 @@ export class Subscribers {
 
   forSuccessor(): InheritedSubscriber[] {
     const { instance, at, service } = this.#endpoint.peer;
-    const emitter = emitterOf(service!);
+    const emitter = eventOriginOf(service!);
     return [...this.#byId.values()].map(({ record, sent }) => ({
       ...record,
       after: { instance, at, emitter, sent },
@@ -116,7 +116,7 @@ export class Subscribers {
     const known = this.#byId.get(idOf(record, id));
     const subscriber = known ?? this.#add(record);
     if (peer.service!.entity && record.key === undefined) return subscriber.refuse(NEEDS_KEY);
-    const emitter = emitterOf(peer.service!);
+    const emitter = eventOriginOf(peer.service!);
     outboxes.notify(record, { type: 'subscribed', id, sent: subscriber.sent, emitter, after });
     if (known || since === 'now') return;
     if (since === 'before') return subscriber.refuse(FORGOTTEN);
@@ -129,15 +129,15 @@ export class Subscribers {
   #add(record: SubscriberRecord): Subscriber {
     const { id, event, key } = record;
     const byKey = this.#byEvent.get(event) ?? new Map<string | undefined, Set<Subscriber>>();
-    const fellows = byKey.get(key) ?? new Set();
+    const sameKey = byKey.get(key) ?? new Set();
     const subscriber: Subscriber = new Subscriber(this.#endpoint, record, () => {
       this.#byId.delete(idOf(record, id));
-      if (fellows.delete(subscriber) && fellows.size === 0) byKey.delete(key);
+      if (sameKey.delete(subscriber) && sameKey.size === 0) byKey.delete(key);
       if (byKey.size === 0) this.#byEvent.delete(event);
       this.#tellOwner(record, false);
     });
     this.#byId.set(idOf(record, id), subscriber);
-    this.#byEvent.set(event, byKey.set(key, fellows.add(subscriber)));
+    this.#byEvent.set(event, byKey.set(key, sameKey.add(subscriber)));
     this.#tellOwner(record, true);
     return subscriber;
   }
