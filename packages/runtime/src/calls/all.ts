@@ -26,13 +26,15 @@ export async function callAll(target: Target, method: Method, args: unknown[]): 
     await holding(members.refresh());
   const ask = ({ slot: pin, session }: Partial<Member>): Promise<unknown[]> => {
     let call: Call;
+    // A reload has taken that replica away before the call could go to it.
+    const isLeftOut = (): unknown =>
+      session?.ending?.isLeftOut && !call.session && call.failedBy === 'runtime';
     return new Promise((resolve) => {
       call = Object.assign(new Call({ ...target, pin }, method, resolve), shared);
       call.send(place);
     }).then(
       (result) => [result],
-      // A reload has taken that replica away before the call could go to it.
-      (error) => (session?.ending?.isLeftOut && !call.session ? [] : Promise.reject(error)),
+      (error) => (isLeftOut() ? [] : Promise.reject(error)),
     );
   };
   const serving = members.list.filter(isServing);

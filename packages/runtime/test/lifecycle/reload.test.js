@@ -171,6 +171,22 @@ onEachProtocol('a reload', (scene) => {
     await reloaded;
   });
 
+  it('rejects a call to all replicas that is aborted while it waits for one that is left out', async () => {
+    const { outer, feed, before, leftOut } = await startShrinking();
+    const staying = (await idsByKey(feed)).flatMap((id, at) => (id === before[2] ? [] : KEYS[at]));
+    const busy = leftOut.call.job('A', ['wait', 'free']);
+    await scene.line('feed began A #1');
+    const reloaded = outer.reload();
+    await scene.line('feed cleanup stopped', 2);
+    const controller = new AbortController();
+    const outcome = rejectionOf(feed.with({ signal: controller.signal }).all.id());
+    for (const key of staying) await feed.with({ key }).call.id();
+    controller.abort();
+    expect(await outcome).to.equal(controller.signal.reason);
+    scene.open('free');
+    await Promise.all([busy, reloaded]);
+  });
+
   it('lets a call wait for a nested service that is being restarted', async () => {
     const inner = {
       name: 'inner',
