@@ -1,7 +1,10 @@
+import { hasCode } from '@ipcm/protocol-base';
 import { isServing, type Member } from '../bus/sessions/members.ts';
 import { snapshot } from '../bus/wire/entries.ts';
 import { holding } from '../platform/keep-alive.ts';
 import { Call, type Method, type Target } from './call.ts';
+
+const VACANT = ['ERR_IPCM_STOPPING', 'ERR_IPCM_PEER_GONE', 'ERR_IPCM_NO_SUCH_PEER'];
 
 /** Calls every replica, one that is restarting included. */
 export async function callAll(target: Target, method: Method, args: unknown[]): Promise<unknown[]> {
@@ -26,20 +29,26 @@ export async function callAll(target: Target, method: Method, args: unknown[]): 
     await holding(members.refresh());
   const ask = ({ slot: pin, session }: Partial<Member>): Promise<unknown[]> => {
     let call: Call;
-    // A reload has taken that replica away before the call could go to it.
-    const isLeftOut = (): unknown =>
-      session?.ending?.isLeftOut && !call.session && call.failedBy === 'runtime';
     return new Promise((resolve) => {
       call = Object.assign(new Call({ ...target, pin }, method, resolve), shared);
       call.send(place);
     }).then(
       (result) => [result],
-      (error) => (isLeftOut() ? [] : Promise.reject(error)),
+      (error) => {
+        const foundNobody =
+          !call.session && call.failedBy === 'runtime' && hasCode(error, ...VACANT);
+        if (!foundNobody || !session?.ending?.isLeftOut) throw error;
+        // A reload has taken that replica away, which matters only if no other answers.
+        failure = error;
+        return [];
+      },
     );
   };
   const serving = members.list.filter(isServing);
   // With nobody there, a plain call says why.
-  const results = (serving.length > 0 ? serving : [{}]).map(ask);
+  const asked = (serving.length > 0 ? serving : [{}]).map(ask);
   place.release();
-  return (await Promise.all(results)).flat();
+  const results = (await Promise.all(asked)).flat();
+  if (results.length === 0) throw failure;
+  return results;
 }

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { eventually, expectCode, range, rejectionOf } from '../support/outcomes.js';
+import { eventually, expectCode, rejectionOf } from '../support/outcomes.js';
 import { nextRestart, onEachProtocol, useScene } from './scene.js';
 import unlisting from './unlisting.js';
 
@@ -105,87 +105,6 @@ onEachProtocol('a reload', (scene) => {
       expect(scene.stage.log()).not.to.include('crashed');
     });
   }
-
-  const KEYS = [...'abcdefghijklmnop'];
-  const idsByKey = (feed) => Promise.all(KEYS.map((key) => feed.with({ key }).call.id()));
-
-  /** Three replicas, of which the new code leaves out the one that `leftOut` reaches. */
-  async function startShrinking(options) {
-    const [nested, newlyNested] = [3, 2].map((count) => [{ ...feedOf(count)[0], ...options }]);
-    const outer = await scene.start('outer', { ...patient, quirks: { nested, newlyNested } });
-    const feed = await scene.attach('feed', { timeout: 20_000 });
-    const before = await feed.all.id();
-    const leftOut = feed.with({ key: KEYS[(await idsByKey(feed)).indexOf(before[2])] });
-    scene.open('new code');
-    return { outer, feed, before, leftOut };
-  }
-
-  for (const holder of ['it', 'a service below it']) {
-    it(`moves the keys of a replica that it leaves out, while ${holder} goes on with a stream`, async () => {
-      const { outer, feed, before, leftOut } = await startShrinking();
-      await leftOut.call.nest({ name: 'below', timeout: patient.timeout });
-      const stream = (holder === 'it' ? leftOut : await scene.attach('below')).stream.count();
-      await stream.next();
-      const reloaded = outer.reload();
-      await scene.line('feed cleanup stopped', 2);
-      const newcomer = await scene.start('newcomer', { timeout: 20_000 });
-      for (const id of await idsByKey(feed)) expect(before).not.to.include(id);
-      for (const key of KEYS)
-        expect(before).not.to.include(await newcomer.call.askWith({ key }, 'feed', 'id'));
-      for await (const item of stream) if (item === 200) break;
-      await reloaded;
-    });
-  }
-
-  for (const restart of ['temporary', 'permanent']) {
-    it(`keeps the order of casts to a key of a ${restart} replica that it leaves out`, async () => {
-      const { outer, leftOut } = await startShrinking({ restart });
-      const stream = leftOut.stream.count();
-      await stream.next();
-      let sent = 0;
-      const castUntil = async (holds) => {
-        while (!holds()) await leftOut.cast.note(sent++).then(() => sleep(2));
-      };
-      let isOver = false;
-      const reloaded = outer.reload().finally(() => (isOver = true));
-      await castUntil(() => scene.lines(/feed cleanup/).length === 2);
-      const more = sent + 100;
-      await castUntil(() => sent === more);
-      await stream.return();
-      await castUntil(() => isOver);
-      await reloaded;
-      await eventually(() => scene.lines(/^feed \d/).length >= sent);
-      expect(scene.lines(/^feed \d/)).to.eql(range(sent).map((n) => `feed ${n}`));
-    });
-  }
-
-  it('fails no call to all replicas, if it leaves one out', async () => {
-    const { outer, feed, before, leftOut } = await startShrinking();
-    const stream = leftOut.stream.count();
-    await stream.next();
-    const reloaded = outer.reload();
-    let ids = before;
-    while (ids.some((id) => before.includes(id))) ids = await feed.all.id();
-    expect(ids).to.have.length(2);
-    await stream.return();
-    await reloaded;
-  });
-
-  it('rejects a call to all replicas that is aborted while it waits for one that is left out', async () => {
-    const { outer, feed, before, leftOut } = await startShrinking();
-    const staying = (await idsByKey(feed)).flatMap((id, at) => (id === before[2] ? [] : KEYS[at]));
-    const busy = leftOut.call.job('A', ['wait', 'free']);
-    await scene.line('feed began A #1');
-    const reloaded = outer.reload();
-    await scene.line('feed cleanup stopped', 2);
-    const controller = new AbortController();
-    const outcome = rejectionOf(feed.with({ signal: controller.signal }).all.id());
-    for (const key of staying) await feed.with({ key }).call.id();
-    controller.abort();
-    expect(await outcome).to.equal(controller.signal.reason);
-    scene.open('free');
-    await Promise.all([busy, reloaded]);
-  });
 
   it('lets a call wait for a nested service that is being restarted', async () => {
     const inner = {

@@ -147,6 +147,10 @@ export class Subject extends Service {
     return this.ctx.peer(name).with(settings).call[method]();
   }
 
+  tellWith(settings, name, text) {
+    return this.ctx.peer(name).with(settings).cast.note(text);
+  }
+
   leaveOpen(...call) {
     this.ask(...call).catch(() => {});
   }

@@ -250,10 +250,8 @@ export class Route {
 }
 
 /** Whether the item can go into the member's store, whoever takes it from there. */
-function stores({ peer, session }: Member, item: Outgoing): boolean {
-  if (!outlivesReceiver(item.kind) || !peer) return false;
-  // Nobody takes up the mailbox of a replica that is left out, so later work would pass what is put there.
-  return (peer.kept === true || !peer.active) && !session?.ending?.isLeftOut;
+function stores({ peer }: Member, item: Outgoing): boolean {
+  return outlivesReceiver(item.kind) && peer !== undefined && (peer.kept === true || !peer.active);
 }
 
 // A call waits here until `on_start` is over, so that it survives a start that fails.
