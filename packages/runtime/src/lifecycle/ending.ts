@@ -22,6 +22,8 @@ export interface Ending {
   readonly successor: Successor;
   /** In a reload: the instances that stand by for the service and for those below it. */
   readonly standbys?: readonly KnownPeer[];
+  /** Set when every replica of its name is told to stop, so that no key has anywhere to move. */
+  readonly isForAll?: boolean;
   /** The names that are not restarted until this ending is over, so nothing may wait for them. */
   readonly down?: readonly string[];
 }
@@ -65,6 +67,7 @@ export function merge(earlier: Ending, later: Ending): Ending {
     deadline: Math.min(earlier.deadline, later.deadline),
     successor: (isOrder && isMoreFinal ? later : earlier).successor,
     standbys: later.standbys ?? earlier.standbys,
+    isForAll: later.isForAll || earlier.isForAll,
     down: [...new Set([...(earlier.down ?? []), ...(later.down ?? [])])],
   };
 }

@@ -270,9 +270,9 @@ export class Deployment implements ReplicaSet, Lifecycle {
 
   async #dismiss(ending: Ending): Promise<void> {
     this.dismissed = true;
-    await holding(
-      Promise.all([...this.replicas.map((replica) => replica.dismiss(ending)), this.finished]),
-    );
+    const isForAll = this.config.group === 'fixed' && ending.successor === 'none';
+    const dismissals = this.replicas.map((replica) => replica.dismiss({ ...ending, isForAll }));
+    await holding(Promise.all([...dismissals, this.finished]));
   }
 
   #watchRetiredMail(): RetiredMail {

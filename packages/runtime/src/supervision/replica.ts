@@ -158,8 +158,9 @@ export class Replica implements Supervised {
     const bounded = within(ending, this.replicaSet.config.instance);
     const sent = this.replicaSet.beforeEnd(bounded);
     if (sent) await sent;
-    // The successor of its owner has reserved the slot anew, or else nobody will fill it.
-    const unreserved = ending.successor === 'reload' && this.#reserve(undefined);
+    // A reservation that outlasts its instance draws keys. In a reload, a successor has its own.
+    const isDoneWith = ending.successor === 'reload' || (ending.isForAll && this.instance?.peer);
+    const unreserved = isDoneWith && this.#reserve(undefined);
     await Promise.all([run.end(bounded), unreserved]);
   }
 

@@ -30,7 +30,9 @@ export const memberForShard = (members: readonly Member[], shard: number): Membe
   highest(members, mix(~shard));
 
 function highest(members: readonly Member[], seed: number): Member | undefined {
-  const expected = members.filter(isServing);
+  // Replicas that stop together say so one after another, and the later ones could not keep a key.
+  const allStop = members.some(({ session }) => session?.ending?.isForAll);
+  const expected = allStop ? [] : members.filter(isServing);
   const score = (member: Member): number => mix(seed ^ mix(member.slot + 1));
   return (expected.length > 0 ? expected : [...members]).sort((a, b) => score(b) - score(a))[0];
 }

@@ -191,6 +191,7 @@ export type Notice =
       reason: ExitReason;
       reloads?: boolean;
       isLeftOut?: boolean;
+      isForAll?: boolean;
     }
   | { type: 'done'; session: number; closed?: boolean }
   | { type: 'redirect'; session: number; successor: KnownPeer }

@@ -1,0 +1,70 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from 'chai';
+import { eventually, range } from '../support/outcomes.js';
+import { onEachProtocol } from './scene.js';
+import { blockUntil } from './subject.js';
+
+const OPTIONS = { replicas: 2, runIn: 'thread', restart: 'permanent', shutdownTimeout: 60_000 };
+
+onEachProtocol('replicas that stop together', (scene, isDurable) => {
+  let feed, keys, first, second;
+  beforeEach(async () => {
+    feed = await scene.start('feed', OPTIONS);
+    const caller = await scene.attach('feed');
+    const keyById = new Map();
+    for (const key of 'abcdefgh') keyById.set(await caller.with({ key }).call.id(), key);
+    keys = [...keyById.values()];
+    [first, second] = keys.map((key) => caller.with({ key }));
+  });
+
+  const notes = () => scene.lines(/^feed \d/);
+
+  it('move no key to one that is late to hear of the stop', async () => {
+    const jobs = [first.call.job('A', ['wait', 'free']), second.call.job('B', ['block', 'wake'])];
+    await Promise.all([scene.line('feed began A #1'), scene.line('feed began B #1')]);
+    const stopped = feed.stop();
+    let sent = 0;
+    const castNext = () =>
+      first.cast.note(sent).then(
+        () => ++sent < 100,
+        () => false,
+      );
+    while (await castNext()) await sleep(2);
+    scene.open('wake');
+    await scene.line('feed cleanup stopped');
+    expect(notes()).to.eql([]);
+    scene.open('free');
+    await Promise.all([stopped, ...jobs]);
+    await scene.start('feed', OPTIONS);
+    await eventually(() => notes().length >= sent);
+    expect(notes()).to.eql(range(sent).map((n) => `feed ${n}`));
+  });
+
+  if (isDurable)
+    it('move no key to the last that has left, before its starter knows', async () => {
+      const caster = await scene.start('caster', { runIn: 'thread' });
+      await caster.call.ask('feed', 'id');
+      const job = second.call.job('A', ['wait', 'free']);
+      await scene.line('feed began A #1');
+      const stopped = feed.stop();
+      await eventually(async () =>
+        (await feed.inspect()).every(({ state }) => state !== 'running'),
+      );
+      await scene.line('feed cleanup stopped');
+      // What is stored with the second from now on is not handled until the end.
+      await second.cast.job('B', ['wait', 'end']);
+      const casts = range(50).flatMap((n) => [
+        ['sleep', 10],
+        ['tellWith', { key: keys[0] }, 'feed', n],
+      ]);
+      const casting = caster.call.job('C', ...casts);
+      await scene.line('caster began C #1');
+      scene.open('free');
+      blockUntil(() => scene.lines(/finished C/).length > 0);
+      await Promise.all([stopped, job, casting]);
+      await scene.start('feed', OPTIONS);
+      await scene.line('feed 49');
+      scene.open('end');
+      expect(notes()).to.eql(range(50).map((n) => `feed ${n}`));
+    });
+});
