@@ -51,8 +51,8 @@ onEachProtocol('replicas that stop together', (scene, isDurable) => {
         (await feed.inspect()).every(({ state }) => state !== 'running'),
       );
       await scene.line('feed cleanup stopped');
-      // What is stored with the second from now on is not handled until the end.
-      await second.cast.job('B', ['wait', 'end']);
+      // After the next start, this holds up whatever is stored with the second behind it.
+      await second.cast.job('B', ['onlyIf', 'started again', 'wait', 'end']);
       const casts = range(50).flatMap((n) => [
         ['sleep', 10],
         ['tellWith', { key: keys[0] }, 'feed', n],
@@ -62,6 +62,7 @@ onEachProtocol('replicas that stop together', (scene, isDurable) => {
       scene.open('free');
       blockUntil(() => scene.lines(/finished C/).length > 0);
       await Promise.all([stopped, job, casting]);
+      scene.open('started again');
       await scene.start('feed', OPTIONS);
       await scene.line('feed 49');
       scene.open('end');
