@@ -1,5 +1,6 @@
 import type { Link } from '@ipcm/protocol-base';
 import { checkDepth } from '../codec/limits.ts';
+import { malformed } from '../codec/reader.ts';
 import type { Importer } from '../codec/references.ts';
 import { settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
@@ -112,7 +113,8 @@ export class Endpoint {
     });
     const { roster, reservations, outboxes } = this;
     const nextId = (): number => this.nextId();
-    this.routes = new Routes({ roster, reservations, outboxes, nextId }, this.receiver);
+    const mayPack = !bus.capabilities.suspend && !bus.capabilities.durable;
+    this.routes = new Routes({ roster, reservations, outboxes, nextId, mayPack }, this.receiver);
     this.onRevived.add(() => this.routes.renewSessions());
   }
 
@@ -167,6 +169,8 @@ export class Endpoint {
 
   // By index, since an array pattern runs an iterator until the code is optimised.
   decode({ 1: payload, 2: blobs }: Work | Answer, importer?: Importer): unknown {
+    if (blobs === 'unpacked') return payload;
+    if (blobs === 'unreadable') throw malformed(payload);
     return blobs === 0 ? checkDepth(payload) : this.bus.codec.decode(payload, blobs, importer);
   }
 

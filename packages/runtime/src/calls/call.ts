@@ -121,13 +121,14 @@ export class Call implements Outgoing, Exporter {
   }
 
   /** False if the value cannot travel, in which case the call has failed. */
-  encode(value: unknown): boolean {
+  encode(value: unknown, packs = false): boolean {
     try {
       this.meta = metaToSend(this.target.meta);
       this.payload = this.target.requests.endpoint.bus.codec.encodePayload(
         value,
         this.method === null ? 'content' : 'args',
         this,
+        packs,
       );
       this.exports?.open();
       return true;
@@ -290,6 +291,6 @@ export class Call implements Outgoing, Exporter {
 export function call(target: Target, method: Method, value: unknown): Promise<unknown> {
   return new Promise((resolve) => {
     const request = new Call(target, method, resolve);
-    if (request.encode(value)) request.send();
+    if (request.encode(value, target.route.packs)) request.send();
   });
 }

@@ -1,6 +1,7 @@
 import { Delivery } from '../bus/sessions/delivery.ts';
 import { CAST, type MailOrigin, originField } from '../bus/wire/entries.ts';
 import { failureOf } from '../bus/refusal.ts';
+import type { Exporter } from '../codec/references.ts';
 import { clock } from '../platform/clock.ts';
 import { diagnostics, headersOf } from '../platform/diagnostics.ts';
 import { unwatchSignal, watchSignal } from './abort-signals.ts';
@@ -82,13 +83,15 @@ export function castOf(
 ): Delivery {
   const delivery = new Delivery(CAST, route.members.name, method.name!, pin);
   delivery.fields = [method.json];
+  const { codec, info } = requests.endpoint.bus;
+  const exporter: Exporter = {
+    export(value, type) {
+      delivery.hasReferences = true;
+      return handleExporter(info, NOT_IN_CASTS).export(value, type);
+    },
+  };
   try {
-    delivery.payload = requests.endpoint.bus.codec.encodePayload(args, 'args', {
-      export(value, type) {
-        delivery.hasReferences = true;
-        return handleExporter(requests.endpoint.bus.info, NOT_IN_CASTS).export(value, type);
-      },
-    });
+    delivery.payload = codec.encodePayload(args, 'args', exporter, route.packs);
   } catch (error) {
     delivery.refuse(failureOf(error));
   }

@@ -1,5 +1,5 @@
 import type { Endpoint } from '../bus/endpoint.ts';
-import { type Answer, FAILURE, ITEM } from '../bus/wire/entries.ts';
+import { type Answer, blobsOf, FAILURE, ITEM } from '../bus/wire/entries.ts';
 import type { Contact } from '../bus/names/peer-record.ts';
 import { failureOf } from '../bus/refusal.ts';
 import type { Session } from '../bus/sessions/session.ts';
@@ -108,7 +108,7 @@ export class Requests {
     const { endpoint } = this;
     try {
       if (answer[0] === FAILURE)
-        call.fail(endpoint.bus.codec.decodeThrown(answer[1], answer[2] || []), 'service');
+        call.fail(endpoint.bus.codec.decodeThrown(answer[1], blobsOf(answer)), 'service');
       else if (answer.length > 4 && !call.isNext(answer)) return;
       else if (answer.length > 5) call.exports?.invoke(call, answer, sender);
       else if (answer[0] === ITEM) {

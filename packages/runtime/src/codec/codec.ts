@@ -2,6 +2,9 @@ import { hasCode } from '@ipcm/protocol-base';
 import { isolated } from './binary-kinds.ts';
 import { type JsonBuilder, MAX_UNIT_BYTES } from './json-builder.ts';
 import { tooLarge } from './limits.ts';
+import type { Packed } from './packed/format.ts';
+import { unpackValue } from './packed/reader.ts';
+import { pack } from './packed/writer.ts';
 import { plainJson } from './plain.ts';
 import { malformed, read } from './reader.ts';
 import type { Exporter, Importer } from './references.ts';
@@ -23,11 +26,14 @@ export type Encoded = string | Rich;
 /** JSON text. As bytes it keeps a larger block alive, so it should not be kept for long. */
 export type Json = string | Uint8Array;
 
-/** What a message carries: the same as `Encoded`, but its text may be bytes. */
-export type Payload = Json | Rich<Json>;
+/** What a message carries: the same as `Encoded`, but its text may be bytes, or it may be packed. */
+export type Payload = Json | Rich<Json> | Packed;
 
 export const isPlain = (payload: Payload): payload is Json =>
   typeof payload === 'string' || ArrayBuffer.isView(payload);
+
+export const isPacked = (payload: Payload): payload is Packed =>
+  !isPlain(payload) && 'shapes' in payload;
 
 const UNDEFINED = Object.freeze({ text: UNDEFINED_TEXT, blobs: Object.freeze([]) as never });
 const UNSENDABLE_THROWN = '["[not sent: what was thrown is too large or cannot be read]"]';
@@ -38,6 +44,7 @@ const takeBytes = (out: JsonBuilder): Uint8Array => out.takeBytes();
 /** A cheap estimate, which counts each UTF-16 unit of a string as one byte. */
 export function byteSize(encoded: Payload): number {
   if (isPlain(encoded)) return encoded.length;
+  if (isPacked(encoded)) return encoded.bytes.length;
   let size = encoded.text.length;
   for (const blob of encoded.blobs) size += blob.length;
   return size;
@@ -59,9 +66,10 @@ export class Codec {
     return this.#encode(value, root, exporter, takeString);
   }
 
-  /** The same, for a value that goes straight into a message. */
-  encodePayload(value: unknown, root: string, exporter?: Exporter): Payload {
-    return this.#encode(value, root, exporter, takeBytes);
+  /** The same, for a value that goes straight into a message. `packs` is for a receiver that does. */
+  encodePayload(value: unknown, root: string, exporter?: Exporter, packs = false): Payload {
+    const packed = packs && !this.#serializer && pack(value, root, this.#maxBytes);
+    return packed || this.#encode(value, root, exporter, takeBytes);
   }
 
   /** `json` is the parsed text of a `Rich`. The value may keep a blob that fills its ArrayBuffer. */
@@ -128,6 +136,10 @@ export class Codec {
     return text.length <= room && Buffer.byteLength(text) <= room;
   }
 }
+
+/** For work that has to wait after all, or goes to a receiver that does not pack. */
+export const textOfPacked = (packed: Packed): Encoded =>
+  new Codec(undefined, Infinity).encode(unpackValue(packed), 'args');
 
 function serialize(serializer: Serializer, value: unknown, root: string): Encoded {
   try {

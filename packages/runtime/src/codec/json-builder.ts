@@ -1,6 +1,6 @@
+import { ByteBuilder } from './byte-builder.ts';
 import { quotedName } from './quoted-names.ts';
 
-const BLOCK_BYTES = 16 * 1024;
 // Native code costs as much to call as this many characters do to copy.
 const LONG_STRING = 256;
 /** The most that one UTF-16 unit takes in UTF-8. */
@@ -9,7 +9,6 @@ const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const NULL = Buffer.from('null').readInt32LE();
 const TRUE = Buffer.from('true').readInt32LE();
-const NO_BLOCK = Buffer.alloc(0);
 const ZERO = 0x30;
 export const COMMA = 0x2c;
 export const COLON = 0x3a;
@@ -21,67 +20,28 @@ export const CLOSE_OBJECT = 0x7d;
 const isSurrogate = (code: number): boolean => code >= 0xd800 && code <= 0xdfff;
 
 /**
- * Builds JSON texts in UTF-8, one after another in a block of memory. A message then goes from its
- * value to its frame without ever being a string, which spares it a dozen joins and two conversions.
+ * Builds JSON texts in UTF-8. A message then goes from its value to its frame without ever being a
+ * string, which spares it a dozen joins and two conversions.
  */
-export class JsonBuilder {
-  #bytes: Buffer = NO_BLOCK;
-  #memory = NO_BLOCK.buffer as ArrayBufferLike;
-  #view = new DataView(this.#memory);
-  /** What lies before this has been taken, and is never written again. */
-  #start = 0;
-  #end = 0;
-  readonly #keptBytes: number;
-
-  /** A block that has grown past `keptBytes` is let go once its text is taken. */
-  constructor(keptBytes = 512 * 1024) {
-    this.#keptBytes = keptBytes;
-  }
-
-  get length(): number {
-    return this.#end - this.#start;
-  }
-
-  /** Drops all that comes after so many bytes. */
-  truncate(length: number): void {
-    this.#end = this.#start + length;
-    if (length === 0 && this.#bytes.length > this.#keptBytes) this.#moveTo(NO_BLOCK);
-  }
-
-  /** Gives the text as a view of the block, and starts again. */
-  takeBytes(): Uint8Array {
-    return this.#giveAway(new Uint8Array(this.#memory, this.#start, this.length));
-  }
-
-  /** The same, at twice the price. */
-  takeBuffer(): Buffer {
-    return this.#giveAway(this.#bytes.subarray(this.#start, this.#end));
-  }
-
+export class JsonBuilder extends ByteBuilder {
   takeString(): string {
     // The default encoding spares Node the search for one by name.
-    const text = this.#bytes.toString(undefined, this.#start, this.#end);
+    const text = this.bytes.toString(undefined, this.start, this.end);
     this.truncate(0);
     return text;
-  }
-
-  mark(code: number): void {
-    const at = this.#reserve(1);
-    this.#bytes[at] = code;
-    this.#end = at + 1;
   }
 
   /** For what is JSON already. */
   append(json: string | Uint8Array): void {
     if (typeof json === 'string') this.#text(json);
-    else this.#copy(json);
+    else this.copy(json);
   }
 
   literal(value: boolean | null): void {
     if (value === false) return this.#text('false');
-    const at = this.#reserve(4);
-    this.#view.setInt32(at, value ? TRUE : NULL, true);
-    this.#end = at + 4;
+    const at = this.reserve(4);
+    this.view.setInt32(at, value ? TRUE : NULL, true);
+    this.end = at + 4;
   }
 
   /** Writes a string that is likely to recur, between two marks. */
@@ -94,21 +54,21 @@ export class JsonBuilder {
     }
     const { words, length } = quoted;
     // The last word may reach three bytes past the name.
-    const at = this.#reserve(length + 4) + 1;
-    const view = this.#view;
+    const at = this.reserve(length + 4) + 1;
+    const view = this.view;
     view.setUint8(at - 1, before);
     for (let index = 0; index < words.length; index++)
       view.setInt32(at + 4 * index, words[index]!, true);
     view.setUint8(at + length, after);
-    this.#end = at + length + 1;
+    this.end = at + length + 1;
   }
 
   number(value: number): void {
     if ((value | 0) !== value || value < 0) return this.#text(`${value}`);
     let digits = 1;
     for (let bound = 10; bound <= value; bound *= 10) digits++;
-    let at = (this.#end = this.#reserve(digits) + digits);
-    const bytes = this.#bytes;
+    let at = (this.end = this.reserve(digits) + digits);
+    const bytes = this.bytes;
     for (let rest = value | 0; digits-- > 0; rest = (rest / 10) | 0)
       bytes[--at] = ZERO + (rest % 10);
   }
@@ -116,8 +76,8 @@ export class JsonBuilder {
   string(value: string): void {
     const { length } = value;
     if (length > LONG_STRING) return this.json(value);
-    let at = this.#reserve(MAX_UNIT_BYTES * length + 2);
-    const bytes = this.#bytes;
+    let at = this.reserve(MAX_UNIT_BYTES * length + 2);
+    const bytes = this.bytes;
     bytes[at++] = QUOTE;
     for (let index = 0; index < length; index++) {
       const code = value.charCodeAt(index);
@@ -135,59 +95,29 @@ export class JsonBuilder {
       bytes[at++] = 0x80 | (code & 0x3f);
     }
     bytes[at++] = QUOTE;
-    this.#end = at;
+    this.end = at;
   }
 
   json(value: unknown): void {
     this.#text(JSON.stringify(value));
   }
 
-  #giveAway<View>(view: View): View {
-    this.#start = this.#end;
-    this.truncate(0);
-    return view;
-  }
-
-  #copy(bytes: Uint8Array): void {
-    const at = this.#reserve(bytes.length);
-    this.#bytes.set(bytes, at);
-    this.#end = at + bytes.length;
-  }
-
   #text(text: string): void {
     const { length } = text;
     if (length > LONG_STRING) return this.#convert(text);
-    let at = this.#reserve(length);
-    const bytes = this.#bytes;
+    let at = this.reserve(length);
+    const bytes = this.bytes;
     for (let index = 0; index < length; index++) {
       const code = text.charCodeAt(index);
       if (code > 0x7f) return this.#convert(text);
       bytes[at++] = code;
     }
-    this.#end = at;
+    this.end = at;
   }
 
   #convert(text: string): void {
     const room = text.length > LONG_STRING ? Buffer.byteLength(text) : MAX_UNIT_BYTES * text.length;
-    const at = this.#reserve(room);
-    this.#end = at + this.#bytes.write(text, at, room === text.length ? 'latin1' : undefined);
-  }
-
-  /** Gives the index from which there is room for so many bytes. It may change the block. */
-  #reserve(count: number): number {
-    if (this.#end + count > this.#bytes.length) this.#grow(count);
-    return this.#end;
-  }
-
-  #grow(count: number): void {
-    const { length } = this;
-    this.#moveTo(Buffer.allocUnsafeSlow(length + count + Math.max(BLOCK_BYTES, length)));
-  }
-
-  #moveTo(block: Buffer): void {
-    this.#end = this.#bytes.copy(block, 0, this.#start, this.#end);
-    this.#start = 0;
-    this.#bytes = block;
-    this.#view = new DataView((this.#memory = block.buffer));
+    const at = this.reserve(room);
+    this.end = at + this.bytes.write(text, at, room === text.length ? 'latin1' : undefined);
   }
 }

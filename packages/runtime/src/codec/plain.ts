@@ -8,12 +8,10 @@ import {
   OPEN_OBJECT,
 } from './json-builder.ts';
 import { maxDepthAt } from './limits.ts';
+import { SeenObjects } from './seen-objects.ts';
 
 const { isProxy } = process.getBuiltinModule('node:util').types;
 const { hasOwnProperty } = Object.prototype;
-
-// Up to here, searching a list is cheaper than making a Set and hashing each object.
-const SHORT_LIST = 24;
 
 export function isPlainNumber(value: number): boolean {
   return value === 0 ? 1 / value > 0 : Number.isFinite(value);
@@ -26,9 +24,8 @@ export function isPlainNumber(value: number): boolean {
 class PlainWriter {
   readonly #text = new JsonBuilder();
   #maxBytes = 0;
-  /** Most values hold one object, and need no list. */
-  #first: object | undefined;
-  #seen: object[] | Set<object> | undefined;
+  /** JSON would make two objects of one that appears twice, and never finish a cycle. */
+  readonly #seen = new SeenObjects();
   #busy = false;
 
   /** Gives the builder, for the text to be taken at once. */
@@ -50,7 +47,7 @@ class PlainWriter {
       // A getter threw, and the writer will say which.
     }
     this.#busy = false;
-    this.#first = this.#seen = undefined;
+    this.#seen.clear();
     if (plain && this.#text.length <= maxBytes) return this.#text;
     this.#text.truncate(0);
     return undefined;
@@ -75,7 +72,7 @@ class PlainWriter {
   }
 
   #object(value: object, depth: number): boolean {
-    if (isProxy(value) || !this.#isNew(value)) return false;
+    if (isProxy(value) || !this.#seen.add(value)) return false;
     const prototype: unknown = Object.getPrototypeOf(value);
     const plain = Array.isArray(value)
       ? prototype === Array.prototype &&
@@ -109,16 +106,6 @@ class PlainWriter {
     }
     if (before === OPEN_OBJECT) text.mark(OPEN_OBJECT);
     text.mark(CLOSE_OBJECT);
-    return true;
-  }
-
-  /** JSON would make two objects of one that appears twice, and never finish a cycle. */
-  #isNew(value: object): boolean {
-    if (!this.#first) return Boolean((this.#first = value));
-    const seen = (this.#seen ??= [this.#first]);
-    if (!Array.isArray(seen)) return seen.size < seen.add(value).size;
-    if (seen.includes(value)) return false;
-    if (seen.push(value) > SHORT_LIST) this.#seen = new Set(seen);
     return true;
   }
 }

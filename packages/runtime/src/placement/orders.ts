@@ -1,5 +1,5 @@
 import { BatchBuilder, batchStart } from '../bus/wire/batch-builder.ts';
-import { NO_FIELDS, RESULT, snapshot } from '../bus/wire/entries.ts';
+import { blobsOf, NO_FIELDS, RESULT, snapshot } from '../bus/wire/entries.ts';
 import { type Batch, unpack } from '../bus/wire/frames.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
 import type { JoinDetails } from '../bus/bus-context.ts';
@@ -96,8 +96,8 @@ export function packControl(message: object): Buffer {
 }
 
 export function unpackControl<Message>(frame: Uint8Array): Message {
-  const [, json, blobs] = (unpack(frame) as Batch).entries[0]!;
-  return (blobs === 0 ? json : privateCodec.decode(json, blobs)) as Message;
+  const entry = (unpack(frame) as Batch).entries[0]!;
+  return (entry[2] === 0 ? entry[1] : privateCodec.decode(entry[1], blobsOf(entry))) as Message;
 }
 
 /** A value as it is now, to be decoded later or elsewhere. */

@@ -56,7 +56,7 @@ export class Handlers {
           ? messageOf(endpoint, entry)
           : endpoint.decode(
               entry,
-              entry[2] === 0 ? undefined : (found) => this.#import(request, found),
+              typeof entry[2] === 'object' ? (found) => this.#import(request, found) : undefined,
             );
     } catch (error) {
       return this.#turnAway(request, failureOf(error));

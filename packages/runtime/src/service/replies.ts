@@ -154,6 +154,7 @@ export class Replies {
         value,
         kind === ITEM ? 'item' : 'result',
         request.session?.settles === false ? TO_FIRST_RELEASE : this.#exportHandles,
+        request.session?.packs,
       );
       this.#send(request, kind, payload);
     } catch (error) {

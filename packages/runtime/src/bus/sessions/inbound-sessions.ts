@@ -11,6 +11,8 @@ export interface InboundSession {
   readonly id: number;
   /** Whether the sender takes back the credit of its calls by itself. */
   readonly settles: boolean;
+  /** Whether both sides read packed values. */
+  readonly packs: boolean;
   /**
    * `done`: it sends no more. `redirected`: it knows of the successor. `released`: it knows that none
    * follows. `closed`: it reads no more.
@@ -143,13 +145,14 @@ export class InboundSessions {
     }
   }
 
-  #welcome(sender: Sender, { session: id, settles = false }: NoticeOf<'hello'>): void {
+  #welcome(sender: Sender, hello: NoticeOf<'hello'>): void {
     const { outboxes } = this.#endpoint;
+    const id = hello.session;
     // A sender repeats its greeting until it hears that we are ready.
     const known = this.find(sender, id);
-    const session = known ?? this.#add(sender, id, settles);
+    const session = known ?? this.#add(sender, hello);
     if (!this.#closing) {
-      const terms = { ...this.#settings.limits, settles };
+      const terms = { ...this.#settings.limits, settles: session.settles, packs: session.packs };
       outboxes.notify(sender, { type: 'welcome', session: id, terms });
       if (this.#ready) outboxes.notify(sender, { type: 'ready', session: id });
       return;
@@ -198,11 +201,13 @@ export class InboundSessions {
     this.#settings.progress.notify();
   }
 
-  #add(sender: Sender, id: number, settles: boolean): InboundSession {
+  #add(sender: Sender, hello: NoticeOf<'hello'>): InboundSession {
+    const { session: id, settles = false, packs = false } = hello;
     const session: InboundSession = {
       sender,
       id,
       settles,
+      packs,
       phase: 'open',
       inMailbox: { count: 0, weight: 0 },
       earned: { count: 0, weight: 0 },

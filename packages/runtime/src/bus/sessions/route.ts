@@ -1,10 +1,10 @@
 import { hasCode } from '@ipcm/protocol-base';
-import { byteSize } from '../../codec/codec.ts';
+import { byteSize, isPacked } from '../../codec/codec.ts';
 import type { LinkedList } from '../../platform/linked-list.ts';
 import { didYouMean } from '../../platform/options.ts';
 import { workAddressOf } from '../names/peer-record.ts';
 import { failureOf, goneBy, type Refusal, STOPPING } from '../refusal.ts';
-import { CAST, outlivesReceiver, PLAIN, type WorkKind } from '../wire/entries.ts';
+import { CAST, outlivesReceiver, PLAIN, snapshot, type WorkKind } from '../wire/entries.ts';
 import type { WriteListener } from '../wire/outbox.ts';
 import { leastBusy, memberForKey } from './choice.ts';
 import { isServing, type Member, Members, type MembersContext } from './members.ts';
@@ -49,6 +49,11 @@ export class Route {
   /** Whether nothing waits here. */
   get isClear(): boolean {
     return this.#waiting.count === 0;
+  }
+
+  /** Whether work that is sent now is likely to go at once to a service that reads packed values. */
+  get packs(): boolean {
+    return this.#waiting.count === 0 && this.members.list[0]?.session?.packs === true;
   }
 
   get isIdle(): boolean {
@@ -173,6 +178,8 @@ export class Route {
     const needsCredit = !stored && peer!.service !== undefined;
     const isFull = needsCredit && session!.credit.isFull;
     if (isFull) session!.recountSoon();
+    if ((stored || !session!.packs) && isPacked(item.payload))
+      item.payload = snapshot(item.payload);
     const refusal =
       objection(member, item, stored) ??
       (outbox.unsentWork >= MAX_UNSENT.count || outbox.unsentBytes >= MAX_UNSENT.bytes

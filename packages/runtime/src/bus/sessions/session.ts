@@ -26,6 +26,8 @@ export interface SessionContext {
   readonly roster: Roster;
   readonly outboxes: Outboxes;
   readonly sessions: Map<number, Session>;
+  /** False where frames are stored, since any release may be the one to read them. */
+  readonly mayPack: boolean;
   nextId(): number;
 }
 
@@ -52,6 +54,8 @@ export class Session {
   phase: 'greeting' | 'open' | 'closing';
   /** Whether `on_start` has finished. */
   ready = false;
+  /** Whether the service has agreed to packed values. */
+  packs = false;
   /** What the service has said of its end. */
   ending: NoticeOf<'closing'> | undefined;
   methods: ReadonlySet<string> | undefined;
@@ -144,6 +148,7 @@ export class Session {
         if (this.phase !== 'greeting') return;
         this.phase = 'open';
         this.credit.agree(notice.terms);
+        this.packs = notice.terms.packs === true;
         this.methods = new Set(notice.terms.methods);
     }
     this.#events.changed();
@@ -171,7 +176,8 @@ export class Session {
   // A greeting or its answer is lost if it meets a peer in the moment that it is taken for dead.
   #greet(pauseMs: number): void {
     if (this.ready || this.phase === 'closing') return;
-    this.#context.outboxes.notify(this.peer, { type: 'hello', session: this.id, settles: true });
+    const { outboxes, mayPack: packs } = this.#context;
+    outboxes.notify(this.peer, { type: 'hello', session: this.id, settles: true, packs });
     const again = (): void => this.#greet(Math.min(pauseMs * 2, GREETING_PAUSE_MS.max));
     this.#nextGreeting = real.setTimeout(again, pauseMs).unref();
   }

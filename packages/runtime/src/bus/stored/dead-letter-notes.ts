@@ -1,7 +1,7 @@
 import type { Link } from '@ipcm/protocol-base';
 import { newerFormat } from '@ipcm/protocol-base';
 import type { Encoded } from '../../codec/codec.ts';
-import type { Work } from '../wire/entries.ts';
+import { blobsOf, type Work } from '../wire/entries.ts';
 
 // A dead letter is JSON, cut into notes of the size that the protocol takes: `dead-<id>-<part>`.
 // Part 0 holds only the count of the others. It is written last and removed first.
@@ -25,10 +25,10 @@ export interface StoredLetter extends LetterHead {
   readonly entry: Work;
 }
 
-/** The payload of a received entry, as it was when it was sent. */
-export function payloadOf([, json, blobs]: Work): Encoded {
-  const text = JSON.stringify(json);
-  return blobs === 0 ? text : { text, blobs };
+/** The payload of a stored entry, as it was when it was sent. */
+export function payloadOf(entry: Work): Encoded {
+  const text = JSON.stringify(entry[1]);
+  return entry[2] === 0 ? text : { text, blobs: blobsOf(entry) };
 }
 
 export async function storeLetter(
@@ -40,7 +40,7 @@ export async function storeLetter(
   const entry = [
     kind,
     json,
-    blobs && blobs.map((blob) => Buffer.from(blob).toString('base64')),
+    blobs && blobsOf(letter.entry).map((blob) => Buffer.from(blob).toString('base64')),
     ...fields,
   ];
   // As base64, so that a cut splits no character.

@@ -1,5 +1,12 @@
 import type { ErrorCode } from '@ipcm/protocol-base';
-import { type Encoded, isPlain, type Json, type Payload } from '../../codec/codec.ts';
+import {
+  type Encoded,
+  isPacked,
+  isPlain,
+  type Json,
+  type Payload,
+  textOfPacked,
+} from '../../codec/codec.ts';
 import type { Headers } from '../../platform/diagnostics.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 import type { Contact, KnownPeer, ServiceFacts } from '../names/peer-record.ts';
@@ -25,8 +32,11 @@ export const MAX_STREAM_WINDOW = 65_536;
 export type WorkKind = typeof CAST | typeof PLAIN | typeof CALL | typeof STREAM;
 export type AnswerKind = typeof RESULT | typeof FAILURE | typeof ITEM;
 
-/** `0` marks a payload of plain JSON, which needs no decoding. */
-export type Blobs = 0 | Uint8Array[];
+/**
+ * `0` marks a payload of plain JSON, which needs no decoding. Nor does one that came packed, which by now
+ * is the value, or else the error that reading it gave.
+ */
+export type Blobs = 0 | Uint8Array[] | 'unpacked' | 'unreadable';
 
 export interface Envelope {
   readonly id: string;
@@ -101,6 +111,9 @@ export type Answer = [
 
 export type Entry = Work | Answer | [kind: typeof NOTICE, notice: Notice, blobs: 0];
 
+export const blobsOf = ({ 2: blobs }: Entry): Uint8Array[] =>
+  typeof blobs === 'object' ? blobs : [];
+
 export const isWork = (entry: Entry): entry is Work => entry[0] <= STREAM;
 
 /** Whether a store hands this kind to the next holder of a name. A call is meant for one instance. */
@@ -113,6 +126,8 @@ export interface SessionLimits {
   readonly methods: readonly string[];
   /** Agrees to the `settles` of the greeting. */
   readonly settles?: boolean;
+  /** The same for `packs`. */
+  readonly packs?: boolean;
 }
 
 /** What keeps a mailbox from taking its next turn. */
@@ -177,7 +192,8 @@ export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
 export type Notice =
   // A sender's session with a service: see `session.ts` and `inbound-sessions.ts`.
   // With `settles`, the sender takes back a call's credit by itself, when the call settles.
-  | { type: 'hello'; session: number; settles?: boolean }
+  // With `packs`, either side may send its values packed.
+  | { type: 'hello'; session: number; settles?: boolean; packs?: boolean }
   | { type: 'welcome'; session: number; terms: SessionLimits }
   | { type: 'ready'; session: number }
   // A `recount` has the totals sent, and is answered by a `credit` with the totals credited.
@@ -259,8 +275,12 @@ const stringOf = (json: Json): string =>
     ? json
     : Buffer.from(json.buffer, json.byteOffset, json.length).toString();
 
-/** A payload that shares no memory: not with the value that it was made from, nor with other payloads. */
+/**
+ * A payload that any receiver can read, and that shares no memory: not with the value that it was made
+ * from, nor with other payloads.
+ */
 export function snapshot(payload: Payload): Encoded {
   if (isPlain(payload)) return stringOf(payload);
+  if (isPacked(payload)) return textOfPacked(payload);
   return { text: stringOf(payload.text), blobs: payload.blobs.map((blob) => Buffer.from(blob)) };
 }

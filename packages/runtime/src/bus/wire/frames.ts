@@ -1,4 +1,5 @@
 import { IpcmError, newerFormat } from '@ipcm/protocol-base';
+import { PackedReader } from '../../codec/packed/reader.ts';
 import { expectBlocksOf } from '../../platform/allocator.ts';
 import { type Entry, NOTICE } from './entries.ts';
 import type { Contact } from '../names/peer-record.ts';
@@ -7,6 +8,8 @@ import type { Contact } from '../names/peer-record.ts';
 //           The text is one JSON array: a header, then the entries.
 // A piece of a batch too large for the protocol:
 //           version (1), PIECE (1), offset (4), length of the batch (4), length of the id (1), id, bytes.
+// An entry whose value is packed has that among the blobs. In place of its payload it has the shapes that
+// are new to the batch, or 0, and in place of its blobs a length. No store holds such an entry.
 // Numbers are little-endian. Stores hold frames, so a change here needs a new version.
 export const VERSION = 1;
 export const BATCH = 0;
@@ -93,6 +96,19 @@ function senderOf({ 0: instance, 1: name, 2: at }: Header): Sender {
   return (lastSender = { instance, name, at });
 }
 
+// At once, so that a request that lives long does not keep its frame.
+function unpackEntry(entry: unknown[], reader: PackedReader, start: number, end: number): void {
+  try {
+    if (entry[1] !== 0) reader.learn(entry[1]);
+    entry[1] = reader.read(start, end);
+    entry[2] = 'unpacked';
+  } catch (cause) {
+    // As for a RegExp that only a newer Node knows, which must not cost the other entries.
+    entry[1] = cause;
+    entry[2] = 'unreadable';
+  }
+}
+
 function unpackBatch(frame: Buffer): Batch {
   let offset = BATCH_HEAD + frame.readUInt32LE(2);
   let entries: unknown;
@@ -103,11 +119,16 @@ function unpackBatch(frame: Buffer): Batch {
   }
   if (!Array.isArray(entries) || !Array.isArray(entries[0])) throw badFrame('it has no header');
   const header: Header = entries.shift();
+  let reader: PackedReader | undefined;
   for (const entry of entries) {
     if (!Array.isArray(entry) || !(entry[0] >= 0 && entry[0] <= NOTICE))
       throw badFrame('it holds something that is no entry');
     const blobs = entry[2];
     if (blobs === 0) continue;
+    if (Number.isInteger(blobs) && blobs > 0) {
+      unpackEntry(entry, (reader ??= new PackedReader(frame)), offset, (offset += blobs));
+      continue;
+    }
     if (!Array.isArray(blobs)) throw badFrame('an entry has no list of blobs');
     for (let index = 0; index < blobs.length; index++) {
       if (!Number.isInteger(blobs[index]) || blobs[index] < 0)

@@ -1,5 +1,5 @@
 import type { Link } from '@ipcm/protocol-base';
-import { isPlain, type Payload } from '../../codec/codec.ts';
+import type { Payload } from '../../codec/codec.ts';
 import { real } from '../../platform/clock.ts';
 import { deferred, type Deferred } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
@@ -148,7 +148,7 @@ export class Outbox {
       return this.flush();
     }
     // Blobs are views of the caller's memory. Sealing copies them; if they have to wait, we must.
-    if (!isPlain(payload)) batch.copyBlobs(payload.blobs.length);
+    batch.copyBlobsOf(payload);
     if (this.#scheduled) return;
     this.#scheduled = true;
     real.nextTick(this.#onTickEnd);

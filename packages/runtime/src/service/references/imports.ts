@@ -4,6 +4,7 @@ import { errorOf, failureOf, GAP } from '../../bus/refusal.ts';
 import { SendPromise } from '../../bus/sessions/delivery.ts';
 import {
   type Answer,
+  blobsOf,
   FAILURE,
   type Fields,
   ITEM,
@@ -146,7 +147,7 @@ export class Imports {
 
   #valueOf(answer: Answer): unknown {
     if (answer[0] !== FAILURE) return this.#requests.decode(answer);
-    const thrown = this.#requests.endpoint.bus.codec.decodeThrown(answer[1], answer[2] || []);
+    const thrown = this.#requests.endpoint.bus.codec.decodeThrown(answer[1], blobsOf(answer));
     if (typeof thrown === 'object' && thrown !== null) this.#callersErrors.add(thrown);
     throw thrown;
   }

@@ -1,0 +1,33 @@
+import type { Shape } from './shapes.ts';
+
+// The packed form of a value is a tag of one byte, and then what that tag has. It travels only between
+// peers that have agreed on it, and is never stored. Numbers are little-endian.
+
+export const NULL = 0;
+export const FALSE = 1;
+export const TRUE = 2;
+export const UNDEFINED = 3;
+/** An int32, a float64 and an int64. */
+export const INTEGER = 4;
+export const DOUBLE = 5;
+export const BIGINT = 6;
+/** A uint32 count of bytes, then those. */
+export const LATIN1 = 7;
+export const UTF16 = 8;
+/** The uint16 id of its shape, then the value of each field. */
+export const OBJECT = 9;
+/** A uint32 count, then the items. Those of a Map are each a key and a value. */
+export const ARRAY = 10;
+export const SET = 11;
+export const MAP = 12;
+/** Its time, as a float64. */
+export const DATE = 13;
+/** Two strings: its source and its flags. */
+export const REGEXP = 14;
+
+export interface Packed {
+  /** They keep a larger block alive, so they should not be kept for long. */
+  readonly bytes: Uint8Array;
+  /** Those of its objects, perhaps with repeats. */
+  readonly shapes: readonly Shape[];
+}

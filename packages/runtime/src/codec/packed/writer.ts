@@ -1,0 +1,160 @@
+import { registry } from '../classes.ts';
+import { maxDepthAt } from '../limits.ts';
+import { SeenObjects } from '../seen-objects.ts';
+import { PackedBuilder } from './builder.ts';
+import {
+  ARRAY,
+  DATE,
+  FALSE,
+  MAP,
+  NULL,
+  OBJECT,
+  type Packed,
+  REGEXP,
+  SET,
+  TRUE,
+  UNDEFINED,
+} from './format.ts';
+import { type Shape, Shapes } from './shapes.ts';
+
+const { isProxy } = process.getBuiltinModule('node:util').types;
+const { hasOwnProperty } = Object.prototype;
+// Taken now, because a test may install a fake clock later.
+const datePrototype = Date.prototype;
+
+// The size limit is that of the text, in which one byte from here can take this many, as `\u0000` does.
+const MAX_GROWTH = 6;
+const NO_SHAPES: Shape[] = [];
+
+/**
+ * Checks a value and packs it in one walk. Each method gives false for what the packed form lacks. It
+ * refuses nothing, since the value then goes as text, whose writer finds the reason if there is one.
+ */
+class PackedWriter {
+  readonly #out = new PackedBuilder();
+  readonly #seen = new SeenObjects();
+  #shapes = new Shapes();
+  #used = NO_SHAPES;
+  /** How long the bytes may get. The keys, which are not among them, count against it. */
+  #room = 0;
+  #busy = false;
+
+  write(value: unknown, root: string, maxBytes: number): Packed | undefined {
+    // A getter of the value that is being written has sent a message of its own.
+    if (this.#busy) return undefined;
+    if (this.#shapes.isFull) this.#shapes = new Shapes();
+    this.#out.truncate(0);
+    this.#busy = true;
+    this.#room = Math.floor(maxBytes / MAX_GROWTH);
+    let fits = false;
+    try {
+      const depth = maxDepthAt(root);
+      // Arguments are only ever spread, so nothing about their array matters but its items.
+      fits =
+        root === 'args' && Array.isArray(value)
+          ? this.#items(value, depth - 1)
+          : this.#value(value, depth);
+    } catch {
+      // A getter threw, or an object only inherits from a built-in class.
+    }
+    const shapes = this.#used;
+    this.#used = NO_SHAPES;
+    this.#busy = false;
+    this.#seen.clear();
+    if (fits && this.#out.length <= this.#room) return { bytes: this.#out.takeBytes(), shapes };
+    this.#out.truncate(0);
+    return undefined;
+  }
+
+  #value(value: unknown, depth: number): boolean {
+    const out = this.#out;
+    if (typeof value === 'string') {
+      if (out.length + value.length > this.#room) return false;
+      out.string(value);
+    } else if (typeof value === 'number') out.number(value);
+    else if (typeof value === 'boolean') out.mark(value ? TRUE : FALSE);
+    else if (value === null) out.mark(NULL);
+    else if (typeof value === 'object') return depth > 0 && this.#object(value, depth - 1);
+    else if (value === undefined) out.mark(UNDEFINED);
+    else if (typeof value === 'bigint' && BigInt.asIntN(64, value) === value) out.bigint(value);
+    else return false;
+    return true;
+  }
+
+  #object(value: object, depth: number): boolean {
+    if (isProxy(value) || !this.#seen.add(value) || this.#out.length > this.#room) return false;
+    const prototype = Object.getPrototypeOf(value) as object;
+    if (Array.isArray(value)) {
+      if (prototype !== Array.prototype || !this.#items(value, depth)) return false;
+      // Finds named properties without making a string of each index, as `Object.keys` would.
+      if (Object.values(value).length !== value.length) return false;
+    } else if (prototype !== Object.prototype) return this.#builtIn(value, prototype, depth);
+    else if (!this.#fields(value, depth)) return false;
+    return Object.getOwnPropertySymbols(value).length === 0;
+  }
+
+  #items(items: unknown[], depth: number): boolean {
+    const place = this.#out.open(ARRAY, 4);
+    let index = 0;
+    for (; index < items.length; index++) {
+      const item = items[index];
+      if (item === undefined && !Object.hasOwn(items, index)) return false;
+      if (!this.#value(item, depth)) return false;
+    }
+    this.#out.setCount(place, index);
+    return true;
+  }
+
+  #fields(value: object, depth: number): boolean {
+    const place = this.#out.open(OBJECT, 2);
+    let shape: Shape | undefined = this.#shapes.empty;
+    for (const key in value) {
+      // V8 answers this form for nothing within a for-in, and `Object.hasOwn` at full price.
+      if (!hasOwnProperty.call(value, key)) continue;
+      this.#room -= key.length + 1;
+      shape = this.#shapes.extend(shape, key);
+      if (!shape || !this.#value(value[key as never], depth)) return false;
+    }
+    this.#out.setId(place, shape.id);
+    if (this.#used === NO_SHAPES) this.#used = [shape];
+    else if (this.#used.at(-1) !== shape) this.#used.push(shape);
+    return true;
+  }
+
+  /** Only one that has no properties of its own, but for the `lastIndex` of a RegExp. */
+  #builtIn(value: object, prototype: object, depth: number): boolean {
+    const out = this.#out;
+    const hasOnly = (count: number): boolean =>
+      !registry.byPrototype.has(prototype) && Reflect.ownKeys(value).length === count;
+    if (prototype === Set.prototype) return hasOnly(0) && this.#set(value as never, depth);
+    if (prototype === Map.prototype) return hasOnly(0) && this.#map(value as never, depth);
+    if (prototype === datePrototype && hasOnly(0)) {
+      out.double(DATE, (value as Date).getTime());
+      return true;
+    }
+    if (prototype !== RegExp.prototype || !hasOnly(1)) return false;
+    const { source, flags, lastIndex } = value as RegExp;
+    out.mark(REGEXP);
+    return Object.is(lastIndex, 0) && this.#value(source, 0) && this.#value(flags, 0);
+  }
+
+  #set(set: Set<unknown>, depth: number): boolean {
+    const items = [...set];
+    this.#out.setCount(this.#out.open(SET, 4), items.length);
+    return items.every((item) => this.#value(item, depth));
+  }
+
+  #map(map: Map<unknown, unknown>, depth: number): boolean {
+    const keys = [...map.keys()];
+    const values = [...map.values()];
+    this.#out.setCount(this.#out.open(MAP, 4), keys.length);
+    return keys.every((key, at) => this.#value(key, depth) && this.#value(values[at], depth));
+  }
+}
+
+const writer = new PackedWriter();
+
+/** The packed form of a value that is sure to arrive equal and to fit `maxBytes`, or else `undefined`. */
+export function pack(value: unknown, root: string, maxBytes: number): Packed | undefined {
+  return writer.write(value, root, maxBytes);
+}

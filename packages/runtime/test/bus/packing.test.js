@@ -1,0 +1,71 @@
+import { deepStrictEqual } from 'node:assert';
+import { Probe } from '#fixtures/probe';
+import { expectCode } from '#support/outcomes';
+import { useStage } from '#support/stage';
+import { attach } from '@ipcm/runtime';
+import { expect } from 'chai';
+import volatile, { storing, tap } from './tapped.js';
+
+const value = { word: 'bolts', at: new Date(5), stock: new Map([[1n, undefined]]) };
+const framesWith = (text) => tap.frames.filter((frame) => frame.includes(text));
+
+describe('a session', () => {
+  const stage = useStage({ runIn: 'inline' });
+  beforeEach(() => Object.assign(tap, { frames: [], replace: undefined }));
+
+  /** Gives how many frames had the value as text: the call, the reply and the cast. */
+  async function textFramesOn(protocol) {
+    const probe = await stage.start(Probe, { bus: await stage.bus({ protocol }) });
+    await probe.ready();
+    deepStrictEqual(await probe.call.echo(value), value);
+    await probe.cast.echo(value);
+    expect(framesWith('bolts')).to.have.lengthOf(3);
+    return framesWith('"bolts"').length;
+  }
+
+  it('packs calls, replies and casts', async () => {
+    expect(await textFramesOn(volatile)).to.equal(0);
+  });
+
+  it('packs nothing on a protocol that stores frames', async () => {
+    expect(await textFramesOn(storing)).to.equal(3);
+  });
+
+  it('packs nothing unless both sides know how', async () => {
+    tap.replace = ['"packs"', '"other"'];
+    expect(await textFramesOn(volatile)).to.equal(3);
+  });
+
+  it('sends text to the one replica of a group that does not pack', async () => {
+    const bus = await stage.bus({ protocol: volatile });
+    const options = { bus, name: 'probes', group: true };
+    await stage.start(Probe, options);
+    const probes = await attach(bus, 'probes');
+    stage.after(() => probes.close());
+    await probes.ready();
+    tap.replace = ['"packs"', '"other"'];
+    await stage.start(Probe, options);
+    await probes.all.echo(1);
+    for (let key = 0; key < 10; key++)
+      deepStrictEqual(await probes.with({ key }).call.echo(value), value);
+    expect(framesWith('"bolts"').length).to.be.within(2, 18);
+  });
+
+  it('keeps what was packed as it was while it waits for credit', async () => {
+    const bus = await stage.bus({ protocol: volatile });
+    const probe = await stage.start(Probe, { bus, mailboxLimit: 1 });
+    await probe.ready();
+    const changing = { at: new Date(0) };
+    const calls = [1, 2, 3].map((time) => (changing.at.setTime(time), probe.call.echo(changing)));
+    expect((await Promise.all(calls)).map(({ at }) => at.getTime())).to.eql([1, 2, 3]);
+  });
+
+  it('fails only the call whose value the receiver cannot make', async () => {
+    const probe = await stage.start(Probe, { bus: await stage.bus({ protocol: volatile }) });
+    await probe.ready();
+    tap.replace = ['newer', '((((('];
+    const calls = [value, /newer/, value].map((sent) => probe.call.echo(sent));
+    await expectCode(calls[1], 'BAD_FRAME');
+    deepStrictEqual([await calls[0], await calls[2]], [value, value]);
+  });
+});
