@@ -13,7 +13,7 @@ import { errorOf, failureOf, GAP, type Refusal } from '../bus/refusal.ts';
 import type { Outgoing } from '../bus/sessions/outgoing.ts';
 import type { Route } from '../bus/sessions/route.ts';
 import type { Session } from '../bus/sessions/session.ts';
-import type { Payload } from '../codec/codec.ts';
+import type { Packing, Payload } from '../codec/codec.ts';
 import type { Exporter, Reference } from '../codec/references.ts';
 import { clock } from '../platform/clock.ts';
 import { diagnostics, type Headers, headersOf, type Trace } from '../platform/diagnostics.ts';
@@ -121,14 +121,14 @@ export class Call implements Outgoing, Exporter {
   }
 
   /** False if the value cannot travel, in which case the call has failed. */
-  encode(value: unknown, packs = false): boolean {
+  encode(value: unknown, packing?: Packing): boolean {
     try {
       this.meta = metaToSend(this.target.meta);
       this.payload = this.target.requests.endpoint.bus.codec.encodePayload(
         value,
         this.method === null ? 'content' : 'args',
         this,
-        packs,
+        packing,
       );
       this.exports?.open();
       return true;
@@ -291,6 +291,6 @@ export class Call implements Outgoing, Exporter {
 export function call(target: Target, method: Method, value: unknown): Promise<unknown> {
   return new Promise((resolve) => {
     const request = new Call(target, method, resolve);
-    if (request.encode(value, target.route.packs)) request.send();
+    if (request.encode(value, target.route.packing)) request.send();
   });
 }

@@ -91,7 +91,7 @@ export function castOf(
     },
   };
   try {
-    delivery.payload = codec.encodePayload(args, 'args', exporter, route.packs);
+    delivery.payload = codec.encodePayload(args, 'args', exporter, route.packing);
   } catch (error) {
     delivery.refuse(failureOf(error));
   }

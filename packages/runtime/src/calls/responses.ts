@@ -54,7 +54,7 @@ export class Responses {
     );
     const id = call.requestId;
     this.#sent.set(id, sent);
-    if (call.encode(content, call.target.route.packs)) call.send();
+    if (call.encode(content, call.target.route.packing)) call.send();
     // The handler that sent it does not wait for it, so it closes no cycle.
     call.turn = undefined;
     return id;

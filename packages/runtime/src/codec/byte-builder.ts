@@ -1,5 +1,16 @@
 const BLOCK_BYTES = 16 * 1024;
+const SHORT_RUN = 128;
 const NO_BLOCK = Buffer.alloc(0);
+
+/** Some bytes of a block. A typed array would say the same, and costs more to make than they do to copy. */
+export interface Run {
+  readonly block: DataView;
+  readonly start: number;
+  readonly length: number;
+}
+
+export const bytesOf = ({ block, start, length }: Run): Buffer =>
+  Buffer.from(block.buffer, block.byteOffset + start, length);
 
 /** Builds runs of bytes, one after another in a block of memory, so that a message allocates none. */
 export class ByteBuilder {
@@ -28,12 +39,12 @@ export class ByteBuilder {
 
   /** Gives the bytes as a view of the block, and starts again. */
   takeBytes(): Uint8Array {
-    return this.#giveAway(new Uint8Array(this.#memory, this.start, this.length));
+    return this.giveAway(new Uint8Array(this.#memory, this.start, this.length));
   }
 
   /** The same, at twice the price. */
   takeBuffer(): Buffer {
-    return this.#giveAway(this.bytes.subarray(this.start, this.end));
+    return this.giveAway(this.bytes.subarray(this.start, this.end));
   }
 
   /** Copies the bytes to the end of another builder, and starts again in their place. */
@@ -54,13 +65,25 @@ export class ByteBuilder {
     this.end = at + bytes.length;
   }
 
+  copyRun(run: Run): void {
+    const { block, start, length } = run;
+    if (length > SHORT_RUN) return this.copy(bytesOf(run));
+    const at = this.reserve(length);
+    const { view } = this;
+    let done = 0;
+    for (; done + 4 <= length; done += 4)
+      view.setInt32(at + done, block.getInt32(start + done, true), true);
+    for (; done < length; done++) view.setUint8(at + done, block.getUint8(start + done));
+    this.end = at + length;
+  }
+
   /** Gives the index from which there is room for so many bytes. It may change the block. */
   protected reserve(count: number): number {
     if (this.end + count > this.bytes.length) this.#grow(count);
     return this.end;
   }
 
-  #giveAway<View>(view: View): View {
+  protected giveAway<View>(view: View): View {
     this.start = this.end;
     this.truncate(0);
     return view;

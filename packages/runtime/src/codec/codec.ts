@@ -2,7 +2,7 @@ import { hasCode } from '@ipcm/protocol-base';
 import { isolated } from './binary-kinds.ts';
 import { type JsonBuilder, MAX_UNIT_BYTES } from './json-builder.ts';
 import { tooLarge } from './limits.ts';
-import type { Packed } from './packed/format.ts';
+import { Packed } from './packed/format.ts';
 import { unpackValue } from './packed/reader.ts';
 import { pack } from './packed/writer.ts';
 import { plainJson } from './plain.ts';
@@ -29,12 +29,16 @@ export type Json = string | Uint8Array;
 /** What a message carries: the same as `Encoded`, but its text may be bytes, or it may be packed. */
 export type Payload = Json | Rich<Json> | Packed;
 
+/** For a receiver that reads packed values: whether the message is likely to share its batch. */
+export type Packing = 'alone' | 'batched';
+
 export const isPlain = (payload: Payload): payload is Json =>
   typeof payload === 'string' || ArrayBuffer.isView(payload);
 
-export const isPacked = (payload: Payload): payload is Packed =>
-  !isPlain(payload) && 'shapes' in payload;
+export const isPacked = (payload: Payload): payload is Packed => payload instanceof Packed;
 
+// Up to here, JSON is quicker for a message that has to name its shapes all by itself.
+const SHORT_JSON = 512;
 const UNDEFINED = Object.freeze({ text: UNDEFINED_TEXT, blobs: Object.freeze([]) as never });
 const UNSENDABLE_THROWN = '["[not sent: what was thrown is too large or cannot be read]"]';
 
@@ -43,8 +47,7 @@ const takeBytes = (out: JsonBuilder): Uint8Array => out.takeBytes();
 
 /** A cheap estimate, which counts each UTF-16 unit of a string as one byte. */
 export function byteSize(encoded: Payload): number {
-  if (isPlain(encoded)) return encoded.length;
-  if (isPacked(encoded)) return encoded.bytes.length;
+  if (isPacked(encoded) || isPlain(encoded)) return encoded.length;
   let size = encoded.text.length;
   for (const blob of encoded.blobs) size += blob.length;
   return size;
@@ -66,10 +69,13 @@ export class Codec {
     return this.#encode(value, root, exporter, takeString);
   }
 
-  /** The same, for a value that goes straight into a message. `packs` is for a receiver that does. */
-  encodePayload(value: unknown, root: string, exporter?: Exporter, packs = false): Payload {
-    const packed = packs && !this.#serializer && pack(value, root, this.#maxBytes);
-    return packed || this.#encode(value, root, exporter, takeBytes);
+  /** The same, for a value that goes straight into a message. */
+  encodePayload(value: unknown, root: string, exporter?: Exporter, packing?: Packing): Payload {
+    if (!packing || this.#serializer) return this.#encode(value, root, exporter, takeBytes);
+    const maxBytes = this.#maxBytes;
+    const short = packing === 'alone' && plainJson(value, root, Math.min(SHORT_JSON, maxBytes));
+    if (short) return short.takeBytes();
+    return pack(value, root, maxBytes) ?? this.#encode(value, root, exporter, takeBytes);
   }
 
   /** `json` is the parsed text of a `Rich`. The value may keep a blob that fills its ArrayBuffer. */

@@ -87,7 +87,7 @@ class PlainWriter {
     this.#text.mark(OPEN_ARRAY);
     for (let index = 0; index < items.length; index++) {
       if (index > 0) this.#text.mark(COMMA);
-      if (!this.#value(items[index], depth)) return false;
+      if (this.#text.length > this.#maxBytes || !this.#value(items[index], depth)) return false;
     }
     this.#text.mark(CLOSE_ARRAY);
     return true;

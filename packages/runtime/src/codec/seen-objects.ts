@@ -3,14 +3,16 @@ const SHORT_LIST = 24;
 
 /** The objects that one walk of a value has met. */
 export class SeenObjects {
-  /** Most values hold one object, and need no list. */
+  /** Most values hold one object or two, and need no list. */
   #first: object | undefined;
+  #second: object | undefined;
   #all: object[] | Set<object> | undefined;
 
   /** False if it has been met before. */
   add(value: object): boolean {
     if (!this.#first) return Boolean((this.#first = value));
-    const all = (this.#all ??= [this.#first]);
+    if (!this.#second) return (this.#second = value) !== this.#first;
+    const all = (this.#all ??= [this.#first, this.#second]);
     if (!Array.isArray(all)) return all.size < all.add(value).size;
     if (all.includes(value)) return false;
     if (all.push(value) > SHORT_LIST) this.#all = new Set(all);
@@ -18,6 +20,6 @@ export class SeenObjects {
   }
 
   clear(): void {
-    this.#first = this.#all = undefined;
+    this.#first = this.#second = this.#all = undefined;
   }
 }

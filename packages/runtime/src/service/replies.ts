@@ -149,12 +149,14 @@ export class Replies {
   }
 
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
+    const { session, sender } = request;
+    const { bus, outboxes } = this.#endpoint;
     try {
-      const payload = this.#endpoint.bus.codec.encodePayload(
+      const payload = bus.codec.encodePayload(
         value,
         kind === ITEM ? 'item' : 'result',
-        request.session?.settles === false ? TO_FIRST_RELEASE : this.#exportHandles,
-        request.session?.packs,
+        session?.settles === false ? TO_FIRST_RELEASE : this.#exportHandles,
+        session?.packs ? outboxes.to(sender.at).packing : undefined,
       );
       this.#send(request, kind, payload);
     } catch (error) {

@@ -4,8 +4,10 @@ import fc from 'fast-check';
 import { BatchBuilder, batchStart } from '../../dist/bus/wire/batch-builder.js';
 import { RESULT, snapshot } from '../../dist/bus/wire/entries.js';
 import { unpack } from '../../dist/bus/wire/frames.js';
+import { bytesOf } from '../../dist/codec/byte-builder.js';
 import { registerClass, registry } from '../../dist/codec/classes.js';
 import { Codec } from '../../dist/codec/codec.js';
+import { Packed } from '../../dist/codec/packed/format.js';
 import { pack } from '../../dist/codec/packed/writer.js';
 import { jsonSerializer } from '../../dist/codec/serializers.js';
 import { codec, errorOf } from './travel.js';
@@ -75,9 +77,16 @@ describe('the packed form', () => {
   it('shares a batch with text and blobs', () => {
     const values = [{ a: 1 }, Buffer.from('first'), { a: 2 }, 'text', Buffer.from('last'), [{}]];
     const payloads = values.map((value, at) =>
-      codec.encodePayload(value, 'result', undefined, at !== 3),
+      codec.encodePayload(value, 'result', undefined, at === 3 ? 'alone' : 'batched'),
     );
     deepStrictEqual(valuesOf(...payloads), values);
+  });
+
+  it('is not used for short JSON that travels alone', () => {
+    const isPacked = (value) =>
+      codec.encodePayload(value, 'result', undefined, 'alone') instanceof Packed;
+    const values = [{ a: 1 }, { a: new Date(0) }, Array(1000).fill(1)];
+    expect(values.map(isPacked)).to.eql([false, true, true]);
   });
 
   it('names the keys of many objects once', () => {
@@ -123,6 +132,7 @@ describe('the packed form', () => {
   describe('leaves to the text', () => {
     const twice = {};
     const cases = {
+      'a cycle': ((cycle) => Object.assign(cycle, { cycle }))({}),
       'an object that appears twice': [twice, twice],
       'a hole beside a named property': Object.assign(new Array(2), { 0: 1, extra: 2 }),
       'a named property of an array': Object.assign([], { total: 0 }),
@@ -157,7 +167,7 @@ describe('the packed form', () => {
 
     it('every value of a bus that has a serializer', () => {
       const json = new Codec(jsonSerializer, 1000);
-      expect(json.encodePayload([new Date(NaN)], 'args', undefined, true)).to.equal('[null]');
+      expect(json.encodePayload([new Date(NaN)], 'args', undefined, 'batched')).to.equal('[null]');
     });
   });
 
@@ -174,31 +184,35 @@ describe('the packed form', () => {
     it('takes values 1,000 deep and no deeper', () => {
       const deepest = [nest(1000, 'core')];
       expect(valuesOf(packed(deepest, 'args')).flat(Infinity)).to.eql(['core']);
-      const tooDeep = () => codec.encodePayload(deepest, 'result', undefined, true);
+      const tooDeep = () => codec.encodePayload(deepest, 'result', undefined, 'batched');
       expect(errorOf(tooDeep).code).to.equal('ERR_IPCM_TOO_LARGE');
     });
   });
 
   describe('given nonsense', () => {
+    const forged = (bytes, shapes = []) =>
+      new Packed(new DataView(Uint8Array.from(bytes).buffer), 0, bytes.length, shapes);
     const readability = (payload) => entriesOf(payload, packed({ a: 1 })).map((entry) => entry[2]);
 
     it('costs only that entry', () => {
       const byte = fc.oneof(fc.nat(15), fc.constant(0), fc.nat(255));
       const bytes = fc.array(byte, { minLength: 1, maxLength: 30 });
       const property = fc.property(bytes, (bytes) => {
-        const entries = entriesOf({ bytes: Uint8Array.from(bytes), shapes: [] }, packed({ a: 1 }));
+        const entries = entriesOf(forged(bytes), packed({ a: 1 }));
         expect(entries[1]).to.eql([RESULT, { a: 1 }, 'unpacked']);
       });
       fc.assert(property, { seed, numRuns: 2000 });
     });
 
     it('refuses a value that is cut short, has more behind it, or lacks its shape', () => {
-      const { bytes, shapes } = packed({ name: 'ada', tags: new Set([1n, /a/]) });
+      const whole = packed({ name: 'ada', tags: new Set([1n, /a/]) });
+      const [bytes, shapes] = [bytesOf(whole), whole.shapes];
       const broken = [
-        ...Array.from(bytes.keys(), (end) => ({ bytes: bytes.subarray(0, end), shapes })).slice(1),
-        { bytes: Uint8Array.of(...bytes, 0), shapes },
-        { bytes, shapes: [] },
+        ...Array.from(bytes.keys(), (end) => forged(bytes.subarray(0, end), shapes)).slice(1),
+        forged([...bytes, 0], shapes),
+        forged(bytes),
       ];
+      expect(readability(forged(bytes, shapes))).to.eql(['unpacked', 'unpacked']);
       for (const payload of broken) expect(readability(payload)).to.eql(['unreadable', 'unpacked']);
     });
   });

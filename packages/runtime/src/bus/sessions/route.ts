@@ -1,5 +1,5 @@
 import { hasCode } from '@ipcm/protocol-base';
-import { byteSize, isPacked } from '../../codec/codec.ts';
+import { byteSize, isPacked, type Packing } from '../../codec/codec.ts';
 import type { LinkedList } from '../../platform/linked-list.ts';
 import { didYouMean } from '../../platform/options.ts';
 import { workAddressOf } from '../names/peer-record.ts';
@@ -51,9 +51,11 @@ export class Route {
     return this.#waiting.count === 0;
   }
 
-  /** Whether work that is sent now is likely to go at once to a service that reads packed values. */
-  get packs(): boolean {
-    return this.#waiting.count === 0 && this.members.list[0]?.session?.packs === true;
+  /** Set if work that is sent now is likely to go at once to a service that reads packed values. */
+  get packing(): Packing | undefined {
+    const session = this.members.list[0]?.session;
+    if (!session?.packs || !this.isClear) return undefined;
+    return session.credit.load > 0 ? 'batched' : 'alone';
   }
 
   get isIdle(): boolean {

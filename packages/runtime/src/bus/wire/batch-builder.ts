@@ -82,15 +82,15 @@ export class BatchBuilder {
     for (let index = 0; index < fields.length; index++) this.field(fields[index]!);
     this.#out.mark(CLOSE_ARRAY);
     if (isPacked(payload)) {
-      this.#packed.copy(payload.bytes);
-      this.#blobBytes += payload.bytes.length;
+      this.#packed.copyRun(payload);
+      this.#blobBytes += payload.length;
     } else if (!isPlain(payload)) this.#attach(payload.blobs);
     this.#length = this.#out.length;
   }
 
   /** Makes the blobs of the last entry independent of the memory that they were views of. */
   copyBlobsOf(payload: Payload): void {
-    if (isPlain(payload) || isPacked(payload)) return;
+    if (isPacked(payload) || isPlain(payload)) return;
     const blobs = this.#blobs;
     for (let index = blobs.length - payload.blobs.length; index < blobs.length; index++)
       blobs[index] = Buffer.from(blobs[index]!);
@@ -120,7 +120,7 @@ export class BatchBuilder {
     }
   }
 
-  #describe({ bytes, shapes }: Packed): void {
+  #describe({ length, shapes }: Packed): void {
     const out = this.#out;
     let before = OPEN_ARRAY;
     for (const shape of shapes) {
@@ -132,6 +132,6 @@ export class BatchBuilder {
     }
     if (before === COMMA) out.mark(CLOSE_ARRAY);
     else out.number(0);
-    this.field(bytes.length);
+    this.field(length);
   }
 }

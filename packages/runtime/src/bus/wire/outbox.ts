@@ -1,5 +1,5 @@
 import type { Link } from '@ipcm/protocol-base';
-import type { Payload } from '../../codec/codec.ts';
+import type { Packing, Payload } from '../../codec/codec.ts';
 import { real } from '../../platform/clock.ts';
 import { deferred, type Deferred } from '../../platform/deferred.ts';
 import { holding } from '../../platform/keep-alive.ts';
@@ -72,6 +72,11 @@ export class Outbox {
     this.#origin = origin;
     this.#address = address;
     this.#batch = new BatchBuilder(origin.batchStart);
+  }
+
+  /** How the next entry would travel, to a peer that reads packed values. */
+  get packing(): Packing {
+    return this.#count > 0 ? 'batched' : 'alone';
   }
 
   /** `target` is the instance that the entry is meant for, or '' for whoever holds the address. */

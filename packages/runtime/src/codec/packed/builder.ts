@@ -1,5 +1,6 @@
 import { ByteBuilder } from '../byte-builder.ts';
-import { BIGINT, DOUBLE, INTEGER, LATIN1, UTF16 } from './format.ts';
+import { BIGINT, DOUBLE, INTEGER, LATIN1, Packed, UTF16 } from './format.ts';
+import type { Shape } from './shapes.ts';
 
 // Native code costs as much to call as this many characters do to copy.
 const LONG_STRING = 64;
@@ -7,6 +8,10 @@ const BEYOND_LATIN1 = /[^\0-\xff]/;
 
 /** Writes the parts of the packed form. */
 export class PackedBuilder extends ByteBuilder {
+  take(shapes: readonly Shape[]): Packed {
+    return this.giveAway(new Packed(this.view, this.start, this.length, shapes));
+  }
+
   number(value: number): void {
     if (!Object.is(value | 0, value)) return this.double(DOUBLE, value);
     const at = this.#begin(INTEGER, 4);

@@ -1,3 +1,4 @@
+import type { Run } from '../byte-builder.ts';
 import type { Shape } from './shapes.ts';
 
 // The packed form of a value is a tag of one byte, and then what that tag has. It travels only between
@@ -25,9 +26,18 @@ export const DATE = 13;
 /** Two strings: its source and its flags. */
 export const REGEXP = 14;
 
-export interface Packed {
-  /** They keep a larger block alive, so they should not be kept for long. */
-  readonly bytes: Uint8Array;
+/** A packed value where it was written. It keeps that block alive, so it should not be kept for long. */
+export class Packed implements Run {
+  readonly block: DataView;
+  readonly start: number;
+  readonly length: number;
   /** Those of its objects, perhaps with repeats. */
   readonly shapes: readonly Shape[];
+
+  constructor(block: DataView, start: number, length: number, shapes: readonly Shape[]) {
+    this.block = block;
+    this.start = start;
+    this.length = length;
+    this.shapes = shapes;
+  }
 }

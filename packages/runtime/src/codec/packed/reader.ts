@@ -1,3 +1,4 @@
+import { bytesOf } from '../byte-builder.ts';
 import { define } from '../kind.ts';
 import { maxDepthAt } from '../limits.ts';
 import {
@@ -21,6 +22,7 @@ import {
 
 // Native code costs as much to call as this many characters do to join.
 const SHORT_STRING = 12;
+const SHORT_ARRAY = 1024;
 // V8 makes a hash table of an object that is assigned more keys than this, unless it has met its like.
 const MANY_KEYS = 16;
 
@@ -117,8 +119,10 @@ export class PackedReader {
   }
 
   #items(depth: number): unknown[] {
-    const items: unknown[] = [];
-    for (let left = this.#count(); left > 0; left--) items.push(this.#value(depth));
+    const count = this.#count();
+    // The count may be nonsense, so only a short array is given its room at once.
+    const items: unknown[] = count <= SHORT_ARRAY ? new Array(count) : [];
+    for (let at = 0; at < count; at++) items[at] = this.#value(depth);
     return items;
   }
 
@@ -147,8 +151,8 @@ export class PackedReader {
 }
 
 /** The value again, for a sender that turns out to need it as text. */
-export function unpackValue({ bytes, shapes }: Packed): unknown {
-  const reader = new PackedReader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
-  reader.learn([...new Set(shapes)].map((shape) => shape.definition));
-  return reader.read(0, bytes.length);
+export function unpackValue(packed: Packed): unknown {
+  const reader = new PackedReader(bytesOf(packed));
+  reader.learn([...new Set(packed.shapes)].map((shape) => shape.definition));
+  return reader.read(0, packed.length);
 }

@@ -31,38 +31,33 @@ const NO_SHAPES: Shape[] = [];
  * refuses nothing, since the value then goes as text, whose writer finds the reason if there is one.
  */
 class PackedWriter {
-  readonly #out = new PackedBuilder();
+  readonly #out: PackedBuilder;
+  readonly #shapes: Shapes;
   readonly #seen = new SeenObjects();
-  #shapes = new Shapes();
   #used = NO_SHAPES;
   /** How long the bytes may get. The keys, which are not among them, count against it. */
-  #room = 0;
-  #busy = false;
+  #room: number;
 
-  write(value: unknown, root: string, maxBytes: number): Packed | undefined {
-    // A getter of the value that is being written has sent a message of its own.
-    if (this.#busy) return undefined;
-    if (this.#shapes.isFull) this.#shapes = new Shapes();
-    this.#out.truncate(0);
-    this.#busy = true;
+  constructor(out: PackedBuilder, shapes: Shapes, maxBytes: number) {
+    this.#out = out;
+    this.#shapes = shapes;
     this.#room = Math.floor(maxBytes / MAX_GROWTH);
-    let fits = false;
+  }
+
+  write(value: unknown, root: string): Packed | undefined {
+    const out = this.#out;
+    const depth = maxDepthAt(root);
     try {
-      const depth = maxDepthAt(root);
       // Arguments are only ever spread, so nothing about their array matters but its items.
-      fits =
+      const isWhole =
         root === 'args' && Array.isArray(value)
           ? this.#items(value, depth - 1)
           : this.#value(value, depth);
+      if (isWhole && out.length <= this.#room) return out.take(this.#used);
     } catch {
       // A getter threw, or an object only inherits from a built-in class.
     }
-    const shapes = this.#used;
-    this.#used = NO_SHAPES;
-    this.#busy = false;
-    this.#seen.clear();
-    if (fits && this.#out.length <= this.#room) return { bytes: this.#out.takeBytes(), shapes };
-    this.#out.truncate(0);
+    out.truncate(0);
     return undefined;
   }
 
@@ -117,7 +112,7 @@ class PackedWriter {
     }
     this.#out.setId(place, shape.id);
     if (this.#used === NO_SHAPES) this.#used = [shape];
-    else if (this.#used.at(-1) !== shape) this.#used.push(shape);
+    else if (this.#used[this.#used.length - 1] !== shape) this.#used.push(shape);
     return true;
   }
 
@@ -152,9 +147,20 @@ class PackedWriter {
   }
 }
 
-const writer = new PackedWriter();
+// A writer borrows this. A getter that sends a message meanwhile finds none, and that goes as text.
+let spare: PackedBuilder | undefined = new PackedBuilder();
+let shapes = new Shapes();
 
 /** The packed form of a value that is sure to arrive equal and to fit `maxBytes`, or else `undefined`. */
 export function pack(value: unknown, root: string, maxBytes: number): Packed | undefined {
-  return writer.write(value, root, maxBytes);
+  const out = spare;
+  if (!out) return undefined;
+  if (shapes.isFull) shapes = new Shapes();
+  out.truncate(0);
+  spare = undefined;
+  try {
+    return new PackedWriter(out, shapes, maxBytes).write(value, root);
+  } finally {
+    spare = out;
+  }
 }
