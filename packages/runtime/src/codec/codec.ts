@@ -47,7 +47,8 @@ const takeBytes = (out: JsonBuilder): Uint8Array => out.takeBytes();
 
 /** A cheap estimate, which counts each UTF-16 unit of a string as one byte. */
 export function byteSize(encoded: Payload): number {
-  if (isPacked(encoded) || isPlain(encoded)) return encoded.length;
+  if (isPacked(encoded)) return encoded.textSize;
+  if (isPlain(encoded)) return encoded.length;
   let size = encoded.text.length;
   for (const blob of encoded.blobs) size += blob.length;
   return size;
@@ -143,7 +144,7 @@ export class Codec {
   }
 }
 
-/** For work that has to wait after all, or goes to a receiver that does not pack. */
+/** For work that goes to a receiver which does not pack after all. Throws as `encode` does. */
 export const textOfPacked = (packed: Packed): Encoded =>
   new Codec(undefined, Infinity).encode(unpackValue(packed), 'args');
 

@@ -60,6 +60,17 @@ describe('a session', () => {
     expect((await Promise.all(calls)).map(({ at }) => at.getTime())).to.eql([1, 2, 3]);
   });
 
+  it('sends a Date that waits for credit, though a test has replaced the class', async () => {
+    const bus = await stage.bus({ protocol: volatile });
+    const probe = await stage.start(Probe, { bus, mailboxLimit: 1 });
+    await probe.ready();
+    const RealDate = Date;
+    globalThis.Date = class extends RealDate {};
+    const calls = [1, 2].map((time) => probe.call.echo(new RealDate(time)));
+    globalThis.Date = RealDate;
+    expect((await Promise.all(calls)).map(Number)).to.eql([1, 2]);
+  });
+
   it('fails only the call whose value the receiver cannot make', async () => {
     const probe = await stage.start(Probe, { bus: await stage.bus({ protocol: volatile }) });
     await probe.ready();

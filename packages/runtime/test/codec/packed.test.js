@@ -2,11 +2,11 @@ import { deepStrictEqual } from 'node:assert';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { BatchBuilder, batchStart } from '../../dist/bus/wire/batch-builder.js';
-import { RESULT, snapshot } from '../../dist/bus/wire/entries.js';
+import { RESULT } from '../../dist/bus/wire/entries.js';
 import { unpack } from '../../dist/bus/wire/frames.js';
 import { bytesOf } from '../../dist/codec/byte-builder.js';
 import { registerClass, registry } from '../../dist/codec/classes.js';
-import { Codec } from '../../dist/codec/codec.js';
+import { byteSize, Codec, textOfPacked } from '../../dist/codec/codec.js';
 import { Packed } from '../../dist/codec/packed/format.js';
 import { pack } from '../../dist/codec/packed/writer.js';
 import { jsonSerializer } from '../../dist/codec/serializers.js';
@@ -14,8 +14,8 @@ import { codec, errorOf } from './travel.js';
 
 const seed = 20_250_102;
 const key = fc.oneof(
-  fc.constantFrom('__proto__', 'constructor', 'toJSON', '', '0', '-1', 'length', '\ud800', '\0'),
-  fc.string({ unit: 'binary', maxLength: 3 }),
+  fc.constantFrom('__proto__', 'constructor', 'toJSON', '', '0x', '-1', 'length', '\ud800', '\0'),
+  fc.string({ unit: 'binary', maxLength: 3 }).filter((text) => !/^\d+$/.test(text)),
 );
 const common = fc.anything({
   key,
@@ -63,7 +63,7 @@ describe('the packed form', () => {
       // A value that meets a full table of shapes goes as text, and the next gets a new table.
       const payloads = values.map((value) => packed(value) ?? packed(value));
       deepStrictEqual(valuesOf(...payloads), values);
-      deepStrictEqual(snapshot(payloads[0]), codec.encode(values[0], 'result'));
+      deepStrictEqual(textOfPacked(payloads[0].copy()), codec.encode(values[0], 'result'));
     });
     fc.assert(property, { seed, numRuns: 1000 });
   });
@@ -72,6 +72,11 @@ describe('the packed form', () => {
     const texts = ['é', '€', '\ud800'].map((last) => 'x'.repeat(100_000) + last);
     const [[date, ...arrived]] = valuesOf(packed([new Date(NaN), ...texts]));
     expect([date.getTime(), ...arrived]).to.eql([NaN, ...texts]);
+  });
+
+  it('keeps more short strings apart than it remembers', () => {
+    const words = Array.from({ length: 5000 }, (_, id) => id.toString(36));
+    expect(valuesOf(packed(words), packed(words))).to.eql([words, words]);
   });
 
   it('shares a batch with text and blobs', () => {
@@ -152,6 +157,7 @@ describe('the packed form', () => {
       'a function': () => {},
       'a getter that throws': Object.defineProperty({}, 'a', { get: JSON.parse, enumerable: true }),
       'an object with very many keys': fieldsNamed('id', 101),
+      'a key that is an index': { 500: 1 },
       'a very long key': { ['k'.repeat(101)]: 1 },
     };
     for (const [name, value] of Object.entries(cases))
@@ -181,6 +187,22 @@ describe('the packed form', () => {
       fc.assert(property, { seed, numRuns: 1000 });
     });
 
+    it('weighs about as much as its text, which is what credit is counted in', () => {
+      const rows = [
+        (id) => ({ isActive: id % 2 === 0, isVerified: true, deletedAt: null }),
+        (id) => ({ id, tags: new Set(['new']), at: new Date(id), total: 5n }),
+        (id) => id % 10,
+        (id) => id * 1e6,
+        () => null,
+        () => `${'x'.repeat(100)}😀`,
+      ];
+      for (const row of rows) {
+        const value = Array.from({ length: 100 }, (_, id) => row(id));
+        const ratio = byteSize(packed(value)) / byteSize(codec.encode(value, 'result'));
+        expect(ratio, String(row)).to.be.within(0.75, 1.25);
+      }
+    });
+
     it('takes values 1,000 deep and no deeper', () => {
       const deepest = [nest(1000, 'core')];
       expect(valuesOf(packed(deepest, 'args')).flat(Infinity)).to.eql(['core']);
@@ -191,7 +213,7 @@ describe('the packed form', () => {
 
   describe('given nonsense', () => {
     const forged = (bytes, shapes = []) =>
-      new Packed(new DataView(Uint8Array.from(bytes).buffer), 0, bytes.length, shapes);
+      new Packed(new DataView(Uint8Array.from(bytes).buffer), 0, bytes.length, shapes, 0);
     const readability = (payload) => entriesOf(payload, packed({ a: 1 })).map((entry) => entry[2]);
 
     it('costs only that entry', () => {

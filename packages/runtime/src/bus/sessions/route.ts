@@ -1,10 +1,10 @@
 import { hasCode } from '@ipcm/protocol-base';
-import { byteSize, isPacked, type Packing } from '../../codec/codec.ts';
+import { byteSize, isPacked, type Packing, textOfPacked } from '../../codec/codec.ts';
 import type { LinkedList } from '../../platform/linked-list.ts';
 import { didYouMean } from '../../platform/options.ts';
 import { workAddressOf } from '../names/peer-record.ts';
 import { failureOf, goneBy, type Refusal, STOPPING } from '../refusal.ts';
-import { CAST, outlivesReceiver, PLAIN, snapshot, type WorkKind } from '../wire/entries.ts';
+import { CAST, outlivesReceiver, PLAIN, type WorkKind } from '../wire/entries.ts';
 import type { WriteListener } from '../wire/outbox.ts';
 import { leastBusy, memberForKey } from './choice.ts';
 import { isServing, type Member, Members, type MembersContext } from './members.ts';
@@ -180,10 +180,9 @@ export class Route {
     const needsCredit = !stored && peer!.service !== undefined;
     const isFull = needsCredit && session!.credit.isFull;
     if (isFull) session!.recountSoon();
-    if ((stored || !session!.packs) && isPacked(item.payload))
-      item.payload = snapshot(item.payload);
     const refusal =
       objection(member, item, stored) ??
+      (!stored && session!.packs ? undefined : turnIntoText(item)) ??
       (outbox.unsentWork >= MAX_UNSENT.count || outbox.unsentBytes >= MAX_UNSENT.bytes
         ? TOO_MUCH
         : undefined);
@@ -269,6 +268,16 @@ function takes(session: Session | undefined, item: Outgoing): boolean {
     session?.phase === 'open' &&
     (session.ready || outlivesReceiver(item.kind) || !session.peer.service)
   );
+}
+
+/** For a receiver that does not read packed values. Gives the reason if that has failed. */
+function turnIntoText(item: Outgoing): Refusal | undefined {
+  try {
+    if (isPacked(item.payload)) item.payload = textOfPacked(item.payload);
+    return undefined;
+  } catch (error) {
+    return failureOf(error);
+  }
 }
 
 function objection(

@@ -1,12 +1,5 @@
 import type { ErrorCode } from '@ipcm/protocol-base';
-import {
-  type Encoded,
-  isPacked,
-  isPlain,
-  type Json,
-  type Payload,
-  textOfPacked,
-} from '../../codec/codec.ts';
+import { type Encoded, isPacked, isPlain, type Json, type Payload } from '../../codec/codec.ts';
 import type { Headers } from '../../platform/diagnostics.ts';
 import type { ExitReason } from '../../platform/exit.ts';
 import type { Contact, KnownPeer, ServiceFacts } from '../names/peer-record.ts';
@@ -275,12 +268,11 @@ const stringOf = (json: Json): string =>
     ? json
     : Buffer.from(json.buffer, json.byteOffset, json.length).toString();
 
-/**
- * A payload that any receiver can read, and that shares no memory: not with the value that it was made
- * from, nor with other payloads.
- */
-export function snapshot(payload: Payload): Encoded {
+/** A payload that shares no memory: not with the value that it was made from, nor with other payloads. */
+export function snapshot(payload: Encoded): Encoded;
+export function snapshot(payload: Payload): Payload;
+export function snapshot(payload: Payload): Payload {
   if (isPlain(payload)) return stringOf(payload);
-  if (isPacked(payload)) return textOfPacked(payload);
+  if (isPacked(payload)) return payload.copy();
   return { text: stringOf(payload.text), blobs: payload.blobs.map((blob) => Buffer.from(blob)) };
 }

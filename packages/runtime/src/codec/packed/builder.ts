@@ -8,8 +8,8 @@ const BEYOND_LATIN1 = /[^\0-\xff]/;
 
 /** Writes the parts of the packed form. */
 export class PackedBuilder extends ByteBuilder {
-  take(shapes: readonly Shape[]): Packed {
-    return this.giveAway(new Packed(this.view, this.start, this.length, shapes));
+  take(shapes: readonly Shape[], textSize: number): Packed {
+    return this.giveAway(new Packed(this.view, this.start, this.length, shapes, textSize));
   }
 
   number(value: number): void {

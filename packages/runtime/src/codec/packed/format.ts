@@ -1,4 +1,4 @@
-import type { Run } from '../byte-builder.ts';
+import { bytesOf, type Run } from '../byte-builder.ts';
 import type { Shape } from './shapes.ts';
 
 // The packed form of a value is a tag of one byte, and then what that tag has. It travels only between
@@ -33,11 +33,26 @@ export class Packed implements Run {
   readonly length: number;
   /** Those of its objects, perhaps with repeats. */
   readonly shapes: readonly Shape[];
+  /** About how long its text would be, which is what limits and credit are stated in. */
+  readonly textSize: number;
 
-  constructor(block: DataView, start: number, length: number, shapes: readonly Shape[]) {
+  constructor(
+    block: DataView,
+    start: number,
+    length: number,
+    shapes: readonly Shape[],
+    textSize: number,
+  ) {
     this.block = block;
     this.start = start;
     this.length = length;
     this.shapes = shapes;
+    this.textSize = textSize;
+  }
+
+  /** One that has a block of its own. */
+  copy(): Packed {
+    const { buffer } = new Uint8Array(bytesOf(this));
+    return new Packed(new DataView(buffer), 0, this.length, this.shapes, this.textSize);
   }
 }

@@ -19,9 +19,8 @@ import {
   UNDEFINED,
   UTF16,
 } from './format.ts';
+import { SHORT_STRING, shortString } from './short-strings.ts';
 
-// Native code costs as much to call as this many characters do to join.
-const SHORT_STRING = 12;
 const SHORT_ARRAY = 1024;
 // V8 makes a hash table of an object that is assigned more keys than this, unless it has met its like.
 const MANY_KEYS = 16;
@@ -95,15 +94,10 @@ export class PackedReader {
   }
 
   #latin1(): string {
-    const bytes = this.#bytes;
-    let at = this.#skip(this.#count());
+    const start = this.#skip(this.#count());
     const end = this.#at;
-    if (end - at > SHORT_STRING) return bytes.toString('latin1', at, end);
-    let text = '';
-    for (; at + 4 <= end; at += 4)
-      text += String.fromCharCode(bytes[at]!, bytes[at + 1]!, bytes[at + 2]!, bytes[at + 3]!);
-    for (; at < end; at++) text += String.fromCharCode(bytes[at]!);
-    return text;
+    if (end - start <= SHORT_STRING) return shortString(this.#bytes, start, end);
+    return this.#bytes.toString('latin1', start, end);
   }
 
   #object(depth: number): object {

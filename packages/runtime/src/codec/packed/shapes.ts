@@ -2,6 +2,8 @@
 const MAX_SHAPES = 4096;
 const MAX_KEYS = 100;
 const MAX_KEY_LENGTH = 100;
+// To assign the key 500, V8 makes room for all below it, where `JSON.parse` would not.
+const INDEX = /^\d+$/;
 
 /** A shape as a batch states it: its id, then its keys. */
 export type ShapeDefinition = [id: number, ...keys: string[]];
@@ -48,7 +50,7 @@ export class Shapes {
     return this.#count === MAX_SHAPES;
   }
 
-  /** The shape with one more key, or `undefined` past a limit. */
+  /** The shape with one more key, or `undefined` if there is to be none. */
   extend(shape: Shape, key: string): Shape | undefined {
     if (shape.guess?.key === key) return shape.guess;
     return (shape.guess = shape.longer?.get(key) ?? this.#add(shape, key));
@@ -56,6 +58,7 @@ export class Shapes {
 
   #add(shorter: Shape, key: string): Shape | undefined {
     if (this.isFull || shorter.size === MAX_KEYS || key.length > MAX_KEY_LENGTH) return undefined;
+    if (INDEX.test(key)) return undefined;
     const shape = new Shape(this.#count++, shorter, key);
     (shorter.longer ??= new Map()).set(key, shape);
     return shape;

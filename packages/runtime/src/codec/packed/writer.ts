@@ -22,9 +22,15 @@ const { hasOwnProperty } = Object.prototype;
 // Taken now, because a test may install a fake clock later.
 const datePrototype = Date.prototype;
 
-// The size limit is that of the text, in which one byte from here can take this many, as `\u0000` does.
+// What the parts of a value take in its text, roughly. `around` is for quotes or brackets, and a comma.
+const TEXT_SIZE = { around: 3, literal: 5, tagged: 20 } as const;
+// The text can be this many times as long as that, as it is for `\u0000`.
 const MAX_GROWTH = 6;
 const NO_SHAPES: Shape[] = [];
+
+// A small whole number takes about a digit for every four bits.
+const numberSize = (value: number): number =>
+  Object.is(value >>> 0, value) ? 2 + ((32 - Math.clz32(value)) >> 2) : 8;
 
 /**
  * Checks a value and packs it in one walk. Each method gives false for what the packed form lacks. It
@@ -35,13 +41,13 @@ class PackedWriter {
   readonly #shapes: Shapes;
   readonly #seen = new SeenObjects();
   #used = NO_SHAPES;
-  /** How long the bytes may get. The keys, which are not among them, count against it. */
-  #room: number;
+  readonly #maxTextSize: number;
+  #textSize = TEXT_SIZE.around as number;
 
   constructor(out: PackedBuilder, shapes: Shapes, maxBytes: number) {
     this.#out = out;
     this.#shapes = shapes;
-    this.#room = Math.floor(maxBytes / MAX_GROWTH);
+    this.#maxTextSize = Math.floor(maxBytes / MAX_GROWTH);
   }
 
   write(value: unknown, root: string): Packed | undefined {
@@ -53,7 +59,7 @@ class PackedWriter {
         root === 'args' && Array.isArray(value)
           ? this.#items(value, depth - 1)
           : this.#value(value, depth);
-      if (isWhole && out.length <= this.#room) return out.take(this.#used);
+      if (isWhole && this.#fits(0)) return out.take(this.#used, this.#textSize);
     } catch {
       // A getter threw, or an object only inherits from a built-in class.
     }
@@ -64,20 +70,33 @@ class PackedWriter {
   #value(value: unknown, depth: number): boolean {
     const out = this.#out;
     if (typeof value === 'string') {
-      if (out.length + value.length > this.#room) return false;
+      if (!this.#fits(value.length + TEXT_SIZE.around)) return false;
       out.string(value);
-    } else if (typeof value === 'number') out.number(value);
-    else if (typeof value === 'boolean') out.mark(value ? TRUE : FALSE);
+      return true;
+    }
+    if (typeof value === 'number') {
+      out.number(value);
+      return this.#fits(numberSize(value));
+    }
+    if (typeof value === 'boolean') out.mark(value ? TRUE : FALSE);
     else if (value === null) out.mark(NULL);
     else if (typeof value === 'object') return depth > 0 && this.#object(value, depth - 1);
     else if (value === undefined) out.mark(UNDEFINED);
-    else if (typeof value === 'bigint' && BigInt.asIntN(64, value) === value) out.bigint(value);
-    else return false;
-    return true;
+    else return typeof value === 'bigint' && this.#bigint(value);
+    return this.#fits(TEXT_SIZE.literal);
+  }
+
+  #fits(textSize: number): boolean {
+    return (this.#textSize += textSize) <= this.#maxTextSize;
+  }
+
+  #bigint(value: bigint): boolean {
+    this.#out.bigint(value);
+    return BigInt.asIntN(64, value) === value && this.#fits(TEXT_SIZE.tagged);
   }
 
   #object(value: object, depth: number): boolean {
-    if (isProxy(value) || !this.#seen.add(value) || this.#out.length > this.#room) return false;
+    if (isProxy(value) || !this.#seen.add(value) || !this.#fits(TEXT_SIZE.around)) return false;
     const prototype = Object.getPrototypeOf(value) as object;
     if (Array.isArray(value)) {
       if (prototype !== Array.prototype || !this.#items(value, depth)) return false;
@@ -106,7 +125,7 @@ class PackedWriter {
     for (const key in value) {
       // V8 answers this form for nothing within a for-in, and `Object.hasOwn` at full price.
       if (!hasOwnProperty.call(value, key)) continue;
-      this.#room -= key.length + 1;
+      this.#textSize += key.length + TEXT_SIZE.around;
       shape = this.#shapes.extend(shape, key);
       if (!shape || !this.#value(value[key as never], depth)) return false;
     }
@@ -119,6 +138,7 @@ class PackedWriter {
   /** Only one that has no properties of its own, but for the `lastIndex` of a RegExp. */
   #builtIn(value: object, prototype: object, depth: number): boolean {
     const out = this.#out;
+    this.#textSize += TEXT_SIZE.tagged;
     const hasOnly = (count: number): boolean =>
       !registry.byPrototype.has(prototype) && Reflect.ownKeys(value).length === count;
     if (prototype === Set.prototype) return hasOnly(0) && this.#set(value as never, depth);

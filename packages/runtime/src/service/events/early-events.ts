@@ -1,5 +1,5 @@
 import { snapshot } from '../../bus/wire/entries.ts';
-import { byteSize, type Encoded, type Payload } from '../../codec/codec.ts';
+import { byteSize, type Payload } from '../../codec/codec.ts';
 import { real, type Timer } from '../../platform/clock.ts';
 import { MAX_BEHIND } from './subscriber.ts';
 
@@ -9,7 +9,7 @@ const KEEP_MS = 60_000;
 export interface EarlyEvent {
   readonly name: string;
   readonly key: string | undefined;
-  readonly payload: Encoded;
+  readonly payload: Payload;
 }
 
 /** The first events of an instance, kept for subscribers of the service that have yet to find it. */
