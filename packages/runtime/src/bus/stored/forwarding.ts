@@ -1,13 +1,26 @@
-import { Condition } from '../../platform/condition.ts';
+import { byteSize } from '../../codec/codec.ts';
 import { uniqueId } from '../../platform/identity.ts';
+import { Queue } from '../../platform/queue.ts';
 import { Connection } from '../connection.ts';
 import type { Endpoint } from '../endpoint.ts';
 import type { KnownPeer } from '../names/peer-record.ts';
 import { STOPPING } from '../refusal.ts';
 import { Delivery } from '../sessions/delivery.ts';
-import { isWork, type MailOrigin, originOf, outlivesReceiver } from '../wire/entries.ts';
+import type { Route } from '../sessions/route.ts';
+import { isWork, type MailOrigin, originOf, outlivesReceiver, type Work } from '../wire/entries.ts';
+import type { Sender } from '../wire/frames.ts';
 import { payloadOf } from './dead-letter-notes.ts';
-import { MailReader } from './mail-reader.ts';
+import { MailReader, type StoredMessage } from './mail-reader.ts';
+
+// A step makes at most one frame for each replica, so nothing is stored behind what a store refuses. And
+// it is removed here before the next is sent, so the store needs little room.
+const STEP = { count: 128, bytes: 32 * 1024 };
+
+interface Unsent {
+  readonly entry: Work;
+  readonly sender: Sender;
+  readonly stored: StoredMessage;
+}
 
 /**
  * Marks the mailbox of a replica as retired, and sends its mail on to the other replicas, each message
@@ -24,16 +37,40 @@ export async function forwardMail(
   const mailbox = new Connection(bus, address);
   await mailbox.open({ ...record, instance: uniqueId(), retired: true, hidden: true }, true);
   const route = endpoint.routes.open(name);
-  const progress = new Condition();
   const onAbort = (): void => route.close(STOPPING);
   signal.addEventListener('abort', onAbort);
-  let [read, sent] = [0, 0];
-  let failure: unknown;
+  const unsent = new Queue<Unsent>();
+  let sent = 0;
   let isEmpty = false;
   const settings = { name, maxFrameBytes: bus.maxFrameBytes, countTries: false };
   const reader = new MailReader(mailbox, settings, (entry, { sender }, stored) => {
-    if (!isWork(entry) || !outlivesReceiver(entry[0])) return stored.acknowledge();
-    if (failure) return;
+    if (isWork(entry) && outlivesReceiver(entry[0])) unsent.push({ entry, sender, stored });
+    else stored.acknowledge();
+  });
+  try {
+    while (!signal.aborted) {
+      if (unsent.size === 0) await mailbox.catchUp();
+      if (unsent.size === 0) break;
+      const outcomes = await Promise.allSettled(sendStep(route, unsent));
+      await mailbox.backlog!.save();
+      const refused = outcomes.find((outcome) => outcome.status === 'rejected');
+      if (refused && !signal.aborted) throw refused.reason;
+      sent += outcomes.filter(({ status }) => status === 'fulfilled').length;
+    }
+    isEmpty = sent === 0 && !signal.aborted && mailbox.hasReadAll;
+    return sent;
+  } finally {
+    signal.removeEventListener('abort', onAbort);
+    reader.close();
+    route.close(STOPPING);
+    await mailbox.close(isEmpty && removeIfEmpty ? 0 : Infinity);
+  }
+}
+
+function sendStep(route: Route, unsent: Queue<Unsent>): Promise<void>[] {
+  const sending: Promise<void>[] = [];
+  for (let bytes = 0; unsent.size > 0 && sending.length < STEP.count && bytes < STEP.bytes;) {
+    const { entry, sender, stored } = unsent.shift()!;
     const { key, from = sender.name, attempts = 0, ...rest } = originOf(entry) ?? {};
     const origin: MailOrigin = {
       id: stored.id,
@@ -42,31 +79,13 @@ export async function forwardMail(
       from,
       attempts: attempts + stored.attempt - 1,
     };
-    const delivery = new Delivery(entry[0], name, undefined, key);
+    const fields = [JSON.stringify(entry[5]), JSON.stringify(origin)];
+    const delivery = new Delivery(entry[0], route.members.name, undefined, key);
     delivery.payload = payloadOf(entry);
-    delivery.fields = [JSON.stringify(entry[5]), JSON.stringify(origin)];
-    read++;
+    delivery.fields = fields;
+    bytes += byteSize(delivery.payload) + fields.join().length;
     route.send(delivery);
-    void delivery.promise
-      .then(
-        () => (sent++, stored.acknowledge()),
-        (error) => (failure ??= error),
-      )
-      .then(() => progress.notify());
-  });
-  try {
-    for (let before = -1; before < read && !failure && !signal.aborted;) {
-      before = read;
-      await mailbox.catchUp();
-      await progress.until(() => sent === read || failure);
-    }
-    if (failure && !signal.aborted) throw failure;
-    isEmpty = read === 0 && mailbox.hasReadAll;
-    return sent;
-  } finally {
-    signal.removeEventListener('abort', onAbort);
-    reader.close();
-    route.close(STOPPING);
-    await mailbox.close(isEmpty && removeIfEmpty ? 0 : Infinity);
+    sending.push(delivery.promise.then(() => stored.acknowledge()));
   }
+  return sending;
 }
