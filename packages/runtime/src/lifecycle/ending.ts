@@ -1,4 +1,5 @@
 import type { KnownPeer } from '../bus/names/peer-record.ts';
+import type { StopsWith } from '../bus/wire/entries.ts';
 import { clock } from '../platform/clock.ts';
 import type { ExitReason } from '../platform/exit.ts';
 
@@ -22,8 +23,8 @@ export interface Ending {
   readonly successor: Successor;
   /** In a reload: the instances that stand by for the service and for those below it. */
   readonly standbys?: readonly KnownPeer[];
-  /** Set when every replica of its name is told to stop, so that no key has anywhere to move. */
-  readonly isForAll?: boolean;
+  /** The replicas of its name that stop with it, to which no key should move. */
+  readonly stopsWith?: StopsWith;
   /** The names that are not restarted until this ending is over, so nothing may wait for them. */
   readonly down?: readonly string[];
 }
@@ -67,7 +68,7 @@ export function merge(earlier: Ending, later: Ending): Ending {
     deadline: Math.min(earlier.deadline, later.deadline),
     successor: (isOrder && isMoreFinal ? later : earlier).successor,
     standbys: later.standbys ?? earlier.standbys,
-    isForAll: later.isForAll || earlier.isForAll,
+    stopsWith: earlier.stopsWith ?? later.stopsWith,
     down: [...new Set([...(earlier.down ?? []), ...(later.down ?? [])])],
   };
 }

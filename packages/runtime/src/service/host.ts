@@ -197,7 +197,7 @@ export class ServiceHost implements Steps {
   }
 
   announce(ending: Ending, down: readonly string[], standby: KnownPeer | undefined): void {
-    const { reason, error, abrupt, successor } = ending;
+    const { reason, error, abrupt, successor, stopsWith } = ending;
     const { work } = this;
     this.#environment.onEnding(ending);
     this.#parts.triggers.stop();
@@ -206,9 +206,7 @@ export class ServiceHost implements Steps {
     work.waits.refuseWaitsFor(down.length > 0 ? { names: down } : undefined);
     const { isLeftOut } = this.life;
     const final = successor === 'none';
-    // A kill passes its ending down whole, to services of other names.
-    const isForAll = ending.isForAll && reason !== 'killed';
-    work.dispatcher.sessions.close({ reason, final, reloads: !!standby, isLeftOut, isForAll });
+    work.dispatcher.sessions.close({ reason, final, reloads: !!standby, isLeftOut, stopsWith });
     if (!standby) work.dispatcher.sessions.redirect(undefined);
     if (!abrupt) return;
     work.closeStoredMail(reason === 'killed' ? 'The service was killed.' : summaryOf(error));
@@ -270,7 +268,7 @@ export class ServiceHost implements Steps {
       terminate: async ({ signal, signalled }) => {
         if (signal && signalled) await triggers.arrivalOf(signal);
         else if (signal) triggers.signal(signal);
-        life.end(stopped());
+        life.end(stopped({ stopsWith: 'all' }));
       },
     });
     Commands.of(endpoint).take(undefined, (verb) => {

@@ -18,6 +18,7 @@ import { freeze } from '../placement/orders.ts';
 import { launchProcess } from '../placement/process.ts';
 import { launchThread } from '../placement/thread.ts';
 import type { Launch } from '../placement/runner.ts';
+import type { StopsWith } from '../bus/wire/entries.ts';
 import { clock, settlesWithin } from '../platform/clock.ts';
 import { coalesced } from '../platform/deferred.ts';
 import { diagnostics } from '../platform/diagnostics.ts';
@@ -135,6 +136,11 @@ export class Deployment implements ReplicaSet, Lifecycle {
 
   get standsBy(): boolean {
     return this.reloadStage !== 'promoted' && !this.#isNameFree;
+  }
+
+  get stopsWith(): StopsWith | undefined {
+    if (this.config.group !== 'open') return this.config.group && 'all';
+    return this.replicas.flatMap(({ instance }) => instance?.peer?.instance ?? []);
   }
 
   // A key must have its one replica, and its old mail must be there, before the name can be reached.
@@ -270,8 +276,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
 
   async #dismiss(ending: Ending): Promise<void> {
     this.dismissed = true;
-    const isForAll = this.config.group === 'fixed' && ending.successor === 'none';
-    const dismissals = this.replicas.map((replica) => replica.dismiss({ ...ending, isForAll }));
+    const dismissals = this.replicas.map((replica) => replica.dismiss(ending));
     await holding(Promise.all([...dismissals, this.finished]));
   }
 

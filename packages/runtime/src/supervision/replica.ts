@@ -4,6 +4,7 @@ import { LEAVING_PATIENCE_MS } from '../bus/connection.ts';
 import type { Endpoint } from '../bus/endpoint.ts';
 import { privateAddressOf } from '../bus/names/addresses.ts';
 import type { KnownPeer } from '../bus/names/peer-record.ts';
+import type { StopsWith } from '../bus/wire/entries.ts';
 import type { Encoded } from '../codec/codec.ts';
 import type { ReloadStage } from '../lifecycle/dependants.ts';
 import { type Ending, within } from '../lifecycle/ending.ts';
@@ -35,6 +36,7 @@ export interface ReplicaSet {
   /** That of the service above them, and whether they must therefore stand by. */
   readonly reloadStage: ReloadStage;
   readonly standsBy: boolean;
+  readonly stopsWith: StopsWith | undefined;
   /** What has to be done before the first replica starts, if anything. */
   beforeStart(): Promise<void> | undefined;
   /** Resolves once what was sent before an ending has left, if any of it still waits. */
@@ -155,11 +157,13 @@ export class Replica implements Supervised {
   }
 
   async #end(run: Run, ending: Ending): Promise<void> {
-    const bounded = within(ending, this.replicaSet.config.instance);
+    // Neither a handle nor a supervisor ends one replica for good without the others.
+    const stopsWith = ending.successor === 'none' ? this.replicaSet.stopsWith : undefined;
+    const bounded = within({ ...ending, stopsWith }, this.replicaSet.config.instance);
     const sent = this.replicaSet.beforeEnd(bounded);
     if (sent) await sent;
     // A reservation that outlasts its instance draws keys. In a reload, a successor has its own.
-    const isDoneWith = ending.successor === 'reload' || (ending.isForAll && this.instance?.peer);
+    const isDoneWith = ending.successor === 'reload' || (stopsWith && this.instance?.peer);
     const unreserved = isDoneWith && this.#reserve(undefined);
     await Promise.all([run.end(bounded), unreserved]);
   }

@@ -7,41 +7,79 @@ import { blockUntil } from './subject.js';
 const OPTIONS = { replicas: 2, runIn: 'thread', restart: 'permanent', shutdownTimeout: 60_000 };
 
 onEachProtocol('replicas that stop together', (scene, isDurable) => {
-  let feed, keys, first, second;
-  beforeEach(async () => {
-    feed = await scene.start('feed', OPTIONS);
+  let keys, first, second;
+  async function findKeys() {
     const caller = await scene.attach('feed');
     const keyById = new Map();
     for (const key of 'abcdefgh') keyById.set(await caller.with({ key }).call.id(), key);
     keys = [...keyById.values()];
     [first, second] = keys.map((key) => caller.with({ key }));
-  });
+  }
 
   const notes = () => scene.lines(/^feed \d/);
 
-  it('move no key to one that is late to hear of the stop', async () => {
-    const jobs = [first.call.job('A', ['wait', 'free']), second.call.job('B', ['block', 'wake'])];
+  const stopOf = (top) => () => top.stop();
+  /** Each starts the replicas, and gives the way to stop them. */
+  const ways = {
+    'their handle': async () => stopOf(await scene.start('feed', OPTIONS)),
+    'their supervisor': async () =>
+      stopOf(await scene.supervise({ children: { feed: scene.child(OPTIONS) } })),
+    'the one program of their group': async () =>
+      stopOf(await scene.start('feed', { ...OPTIONS, group: true })),
+    'the bus': async () => {
+      const feed = await scene.start('feed', OPTIONS);
+      return () => scene.bus.terminate().then(() => feed.exited);
+    },
+  };
+
+  for (const [stopper, begin] of Object.entries(ways))
+    it(`move no key to one that is late to hear of a stop by ${stopper}`, async () => {
+      const stop = await begin();
+      await findKeys();
+      const jobs = [first.call.job('A', ['wait', 'free']), second.call.job('B', ['block', 'wake'])];
+      await Promise.all([scene.line('feed began A #1'), scene.line('feed began B #1')]);
+      const stopped = stop();
+      let sent = 0;
+      const castNext = () =>
+        first.cast.note(sent).then(
+          () => ++sent < 100,
+          () => false,
+        );
+      while (await castNext()) await sleep(2);
+      scene.open('wake');
+      await scene.line('feed cleanup stopped');
+      expect(notes()).to.eql([]);
+      scene.open('free');
+      await Promise.all([stopped, ...jobs]);
+      await scene.start('feed', OPTIONS);
+      await eventually(() => notes().length >= sent);
+      expect(notes()).to.eql(range(sent).map((n) => `feed ${n}`));
+    });
+
+  it('leave their keys to the rest of a group while they drain', async () => {
+    const leaving = await scene.start('feed', { ...OPTIONS, group: true });
+    await findKeys();
+    const ids = [await first.call.id(), await second.call.id()];
+    const jobs = [first.call.job('A', ['wait', 'free']), second.call.job('B', ['block', 'free'])];
     await Promise.all([scene.line('feed began A #1'), scene.line('feed began B #1')]);
-    const stopped = feed.stop();
-    let sent = 0;
-    const castNext = () =>
-      first.cast.note(sent).then(
-        () => ++sent < 100,
-        () => false,
-      );
-    while (await castNext()) await sleep(2);
-    scene.open('wake');
-    await scene.line('feed cleanup stopped');
-    expect(notes()).to.eql([]);
+    await scene.start('feed', { runIn: 'thread', group: true });
+    const stopped = leaving.stop();
+    for (const key of 'abcdefgh') {
+      const idOfKey = () =>
+        first
+          .with({ key, timeout: 50 })
+          .call.id()
+          .catch(() => {});
+      expect(await eventually(idOfKey)).not.to.be.oneOf(ids);
+    }
     scene.open('free');
     await Promise.all([stopped, ...jobs]);
-    await scene.start('feed', OPTIONS);
-    await eventually(() => notes().length >= sent);
-    expect(notes()).to.eql(range(sent).map((n) => `feed ${n}`));
   });
 
   if (isDurable)
     it('move no key to the last that has left, before its starter knows', async () => {
+      const feed = await scene.start('feed', OPTIONS);
+      await findKeys();
       const caster = await scene.start('caster', { runIn: 'thread' });
       await caster.call.ask('feed', 'id');
       const job = second.call.job('A', ['wait', 'free']);

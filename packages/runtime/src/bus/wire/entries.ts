@@ -179,6 +179,9 @@ export type InheritedSubscriber = SubscriberRecord & { readonly after?: Handover
 /** The method by which the host of an entity retries one of its dead letters. */
 export const RETRY_METHOD = '$retry';
 
+/** Every replica of a name, or in a group these instances. */
+export type StopsWith = 'all' | readonly string[];
+
 export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
 
 /** What the runtimes say to each other, outside the mailbox. */
@@ -200,7 +203,7 @@ export type Notice =
       reason: ExitReason;
       reloads?: boolean;
       isLeftOut?: boolean;
-      isForAll?: boolean;
+      stopsWith?: StopsWith;
     }
   | { type: 'done'; session: number; closed?: boolean }
   | { type: 'redirect'; session: number; successor: KnownPeer }
