@@ -54,6 +54,12 @@ export function byteSize(encoded: Payload): number {
   return size;
 }
 
+/** Counts the text in UTF-8. */
+export function exactSize(encoded: Encoded): number {
+  const text = typeof encoded === 'string' ? encoded : encoded.text;
+  return byteSize(encoded) - text.length + Buffer.byteLength(text);
+}
+
 /** Turns the values of one bus into text and bytes, and back. */
 export class Codec {
   readonly #serializer: Serializer | undefined;

@@ -68,8 +68,9 @@ export class RetiredMail {
     for (const mailbox of await roster.unheld(this.#name)) {
       if (reserved.has(mailbox.slot) || !isLeft(mailbox) || signal.aborted) continue;
       const removeIfEmpty = mailbox.retired === true && this.#pauseMs === LOOK_AGAIN_MS.last;
-      const count = await forwardMail(this.#endpoint, mailbox, { signal, removeIfEmpty });
-      if (count > 0 || !mailbox.retired) this.#pauseMs = 0;
+      const onProgress = (): void => void (this.#pauseMs = 0);
+      await forwardMail(this.#endpoint, mailbox, { signal, removeIfEmpty, onProgress });
+      if (!mailbox.retired) onProgress();
     }
     return true;
   }

@@ -23,8 +23,8 @@ describe('the mail of a retired replica', () => {
     expect(scene.lines(/!/)).to.eql(range(40).map((n) => `feed ${n}!`));
   }
 
-  it('moves through a store that has room for a tenth of it', async () => {
-    await expectAllMovedInOrder({ room: 4 * padding.length });
+  it('moves through a store that has room for a fifth of it', async () => {
+    await expectAllMovedInOrder({ room: 8 * padding.length });
     expect(scene.stage.log()).to.equal('');
   });
 

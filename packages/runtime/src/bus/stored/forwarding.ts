@@ -1,4 +1,4 @@
-import { byteSize } from '../../codec/codec.ts';
+import { exactSize } from '../../codec/codec.ts';
 import { uniqueId } from '../../platform/identity.ts';
 import { Queue } from '../../platform/queue.ts';
 import { Connection } from '../connection.ts';
@@ -13,8 +13,15 @@ import { payloadOf } from './dead-letter-notes.ts';
 import { MailReader, type StoredMessage } from './mail-reader.ts';
 
 // A step makes at most one frame for each replica, so nothing is stored behind what a store refuses. And
-// it is removed here before the next is sent, so the store needs little room.
-const STEP = { count: 128, bytes: 32 * 1024 };
+// it is removed here while the next is sent, so the store needs little room.
+const STEP = { count: 128, bytes: 56 * 1024 };
+
+interface Forwarding {
+  readonly signal: AbortSignal;
+  readonly removeIfEmpty: boolean;
+  /** Called for each step that has moved any. */
+  onProgress(): void;
+}
 
 interface Unsent {
   readonly entry: Work;
@@ -24,14 +31,13 @@ interface Unsent {
 
 /**
  * Marks the mailbox of a replica as retired, and sends its mail on to the other replicas, each message
- * to the one that has its key now. Gives how many it sent. A message leaves the mailbox only once it
- * is stored again.
+ * to the one that has its key now. A message leaves the mailbox only once it is stored again.
  */
 export async function forwardMail(
   endpoint: Endpoint,
   { address, active: _active, ...record }: KnownPeer,
-  { signal, removeIfEmpty }: { signal: AbortSignal; removeIfEmpty: boolean },
-): Promise<number> {
+  { signal, removeIfEmpty, onProgress }: Forwarding,
+): Promise<void> {
   const { bus } = endpoint;
   const { name } = record;
   const mailbox = new Connection(bus, address);
@@ -40,7 +46,7 @@ export async function forwardMail(
   const onAbort = (): void => route.close(STOPPING);
   signal.addEventListener('abort', onAbort);
   const unsent = new Queue<Unsent>();
-  let sent = 0;
+  let hadMail = false;
   let isEmpty = false;
   const settings = { name, maxFrameBytes: bus.maxFrameBytes, countTries: false };
   const reader = new MailReader(mailbox, settings, (entry, { sender }, stored) => {
@@ -51,14 +57,15 @@ export async function forwardMail(
     while (!signal.aborted) {
       if (unsent.size === 0) await mailbox.catchUp();
       if (unsent.size === 0) break;
+      hadMail = true;
+      const removal = mailbox.backlog!.save().catch(() => {});
       const outcomes = await Promise.allSettled(sendStep(route, unsent));
-      await mailbox.backlog!.save();
+      if (outcomes.some(({ status }) => status === 'fulfilled')) onProgress();
+      await removal;
       const refused = outcomes.find((outcome) => outcome.status === 'rejected');
       if (refused && !signal.aborted) throw refused.reason;
-      sent += outcomes.filter(({ status }) => status === 'fulfilled').length;
     }
-    isEmpty = sent === 0 && !signal.aborted && mailbox.hasReadAll;
-    return sent;
+    isEmpty = !hadMail && !signal.aborted && mailbox.hasReadAll;
   } finally {
     signal.removeEventListener('abort', onAbort);
     reader.close();
@@ -81,9 +88,9 @@ function sendStep(route: Route, unsent: Queue<Unsent>): Promise<void>[] {
     };
     const fields = [JSON.stringify(entry[5]), JSON.stringify(origin)];
     const delivery = new Delivery(entry[0], route.members.name, undefined, key);
-    delivery.payload = payloadOf(entry);
+    const payload = (delivery.payload = payloadOf(entry));
     delivery.fields = fields;
-    bytes += byteSize(delivery.payload) + fields.join().length;
+    bytes += exactSize(payload) + Buffer.byteLength(fields.join());
     route.send(delivery);
     sending.push(delivery.promise.then(() => stored.acknowledge()));
   }
