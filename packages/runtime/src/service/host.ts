@@ -265,10 +265,10 @@ export class ServiceHost implements Steps {
         this.subscribers.inherit(subscribers);
         this.#takeOver(predecessor);
       },
-      terminate: async ({ signal, signalled }) => {
+      terminate: async ({ signal, signalled, stopsWith }) => {
         if (signal && signalled) await triggers.arrivalOf(signal);
         else if (signal) triggers.signal(signal);
-        life.end(stopped({ stopsWith: 'all' }));
+        life.end(stopped({ stopsWith }));
       },
     });
     Commands.of(endpoint).take(undefined, (verb) => {

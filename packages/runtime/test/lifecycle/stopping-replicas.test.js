@@ -1,3 +1,4 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { eventually, range } from '../support/outcomes.js';
@@ -5,6 +6,14 @@ import { onEachProtocol } from './scene.js';
 import { blockUntil } from './subject.js';
 
 const OPTIONS = { replicas: 2, runIn: 'thread', restart: 'permanent', shutdownTimeout: 60_000 };
+
+const nextExit = () =>
+  new Promise((resolve) =>
+    subscribe('ipcm:exit', function listener() {
+      unsubscribe('ipcm:exit', listener);
+      resolve();
+    }),
+  );
 
 onEachProtocol('replicas that stop together', (scene, isDurable) => {
   let keys, first, second;
@@ -55,6 +64,43 @@ onEachProtocol('replicas that stop together', (scene, isDurable) => {
       await eventually(() => notes().length >= sent);
       expect(notes()).to.eql(range(sent).map((n) => `feed ${n}`));
     });
+
+  it('move no key back to one that is late to hear, once the other has gone', async () => {
+    const leaving = await scene.start('feed', { ...OPTIONS, group: true });
+    await findKeys();
+    const job = second.call.job('B', ['block', 'free']);
+    await scene.line('feed began B #1');
+    await scene.start('feed', { runIn: 'thread', group: true });
+    const exitOfFirst = nextExit();
+    const stopped = leaving.stop();
+    await exitOfFirst;
+    const idOfKey = () =>
+      second
+        .with({ timeout: 50 })
+        .call.id()
+        .catch(() => {});
+    const id = await eventually(idOfKey);
+    for (let n = 0; n < 20; n++)
+      expect(await second.with({ timeout: 5000 }).call.id()).to.equal(id);
+    scene.open('free');
+    await Promise.all([stopped, job]);
+  });
+
+  it('leave every key to one that joins after the bus has told them to stop', async () => {
+    const leaving = await scene.start('feed', { ...OPTIONS, group: true });
+    await findKeys();
+    const jobs = [first, second].map((replica) => replica.call.job('A', ['wait', 'free']));
+    await scene.line('feed began A #1', 2);
+    await scene.bus.terminate();
+    await eventually(async () =>
+      (await leaving.inspect()).every(({ state }) => state === 'draining'),
+    );
+    const newcomer = await scene.start('feed', { runIn: 'thread', group: true });
+    const ids = await Promise.all(range(10).map((key) => newcomer.with({ key }).call.id()));
+    expect(new Set(ids).size).to.equal(1);
+    scene.open('free');
+    await Promise.all([leaving.exited, ...jobs]);
+  });
 
   it('leave their keys to the rest of a group while they drain', async () => {
     const leaving = await scene.start('feed', { ...OPTIONS, group: true });

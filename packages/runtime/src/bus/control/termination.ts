@@ -24,8 +24,13 @@ export async function terminatePeers(
     (service?.runIn ?? 'process') === 'process';
   for (const pid of new Set(peers.filter(isSignalled).map((peer) => peer.pid)))
     signalIfThere(pid, signal!);
-  for (const peer of peers)
-    endpoint.outboxes.notify(peer, { type: 'terminate', signal, signalled: isSignalled(peer) });
+  for (const peer of peers) {
+    const stopsWith =
+      peer.service?.group &&
+      peers.flatMap(({ name, instance }) => (name === peer.name ? instance : []));
+    const signalled = isSignalled(peer);
+    endpoint.outboxes.notify(peer, { type: 'terminate', signal, signalled, stopsWith });
+  }
   await endpoint.flushed();
 }
 

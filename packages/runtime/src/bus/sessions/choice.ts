@@ -31,11 +31,10 @@ export const memberForShard = (members: readonly Member[], shard: number): Membe
 
 function highest(members: readonly Member[], seed: number): Member | undefined {
   // Replicas that stop together say so one after another, and the later ones could not keep a key.
-  const stops = members.map(({ session }) => session?.ending?.stopsWith).filter((stop) => !!stop);
-  const stays = (member: Member): boolean =>
-    isServing(member) &&
-    !stops.some((stop) => stop === 'all' || stop.some((id) => id === member.peer?.instance));
-  const expected = members.filter(stays);
+  const allStop = members.some(({ session }) => session?.ending?.stopsWith === 'all');
+  const expected = allStop
+    ? []
+    : members.filter((each) => isServing(each) && !each.session?.stopsToo);
   const score = (member: Member): number => mix(seed ^ mix(member.slot + 1));
   return (expected.length > 0 ? expected : [...members]).sort((a, b) => score(b) - score(a))[0];
 }

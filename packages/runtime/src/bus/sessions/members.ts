@@ -204,7 +204,18 @@ export class Members {
     void this.refresh();
   }
 
+  // Kept with each session, since the one that has said so may be the first to go.
+  #markStopping(): void {
+    for (const { session: teller } of this.list) {
+      const stopsWith = teller?.ending?.stopsWith;
+      if (!stopsWith) continue;
+      for (const session of this.sessions)
+        session.stopsToo ||= stopsWith === 'all' || stopsWith.includes(session.peer.instance);
+    }
+  }
+
   #changed(): void {
+    this.#markStopping();
     for (const listener of [...this.#listeners]) listener();
   }
 }

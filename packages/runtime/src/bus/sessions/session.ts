@@ -58,6 +58,8 @@ export class Session {
   packs = false;
   /** What the service has said of its end. */
   ending: NoticeOf<'closing'> | undefined;
+  /** Set once another replica has said that this one stops with it. */
+  stopsToo = false;
   methods: ReadonlySet<string> | undefined;
   /** The service's last answer to `askWhoBlocks`. */
   blocker: Blocker | undefined;

@@ -179,7 +179,7 @@ export type InheritedSubscriber = SubscriberRecord & { readonly after?: Handover
 /** The method by which the host of an entity retries one of its dead letters. */
 export const RETRY_METHOD = '$retry';
 
-/** Every replica of a name, or in a group these instances. */
+/** Every replica of a name, or these instances. */
 export type StopsWith = 'all' | readonly string[];
 
 export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
@@ -248,7 +248,7 @@ export type Notice =
   // To a service, or with a `name` to the owner of that service.
   | { type: 'command'; id: number; verb: Verb; name?: string }
   | { type: 'obeyed'; id: number; value?: unknown; refusal?: { code: ErrorCode; why: string } }
-  | { type: 'terminate'; signal?: NodeJS.Signals; signalled: boolean };
+  | { type: 'terminate'; signal?: NodeJS.Signals; signalled: boolean; stopsWith?: StopsWith };
 
 export type NoticeOf<Type extends Notice['type']> = Extract<Notice, { type: Type }>;
 
