@@ -3,13 +3,13 @@ const SHORT_RUN = 128;
 const NO_BLOCK = Buffer.alloc(0);
 
 /** Some bytes of a block. A typed array would say the same, and costs more to make than they do to copy. */
-export interface Run {
+export interface ByteRange {
   readonly block: DataView;
   readonly start: number;
   readonly length: number;
 }
 
-export const bytesOf = ({ block, start, length }: Run): Buffer =>
+export const bytesOf = ({ block, start, length }: ByteRange): Buffer =>
   Buffer.from(block.buffer, block.byteOffset + start, length);
 
 /** Builds runs of bytes, one after another in a block of memory, so that a message allocates none. */
@@ -65,7 +65,7 @@ export class ByteBuilder {
     this.end = at + bytes.length;
   }
 
-  copyRun(run: Run): void {
+  copyRun(run: ByteRange): void {
     const { block, start, length } = run;
     if (length > SHORT_RUN) return this.copy(bytesOf(run));
     const at = this.reserve(length);

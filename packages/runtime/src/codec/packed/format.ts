@@ -1,4 +1,4 @@
-import { bytesOf, type Run } from '../byte-builder.ts';
+import { bytesOf, type ByteRange } from '../byte-builder.ts';
 import type { Shape } from './shapes.ts';
 
 // The packed form of a value is a tag of one byte, and then what that tag has. It travels only between
@@ -27,7 +27,7 @@ export const DATE = 13;
 export const REGEXP = 14;
 
 /** A packed value where it was written. It keeps that block alive, so it should not be kept for long. */
-export class Packed implements Run {
+export class Packed implements ByteRange {
   readonly block: DataView;
   readonly start: number;
   readonly length: number;
