@@ -1,4 +1,5 @@
 import { snapshot, STREAM, STREAM_WINDOW } from '../bus/wire/entries.ts';
+import { real } from '../platform/clock.ts';
 import { hold, release } from '../platform/keep-alive.ts';
 import { Queue } from '../platform/queue.ts';
 import { Call, type Method, type Target } from './call.ts';
@@ -93,16 +94,21 @@ export class RemoteStream implements AsyncIterableIterator<unknown> {
   }
 
   #take(): Step {
-    const { session, id, settled, target } = this.#call;
+    const { session, target } = this.#call;
     // The first release knows only the default window.
     this.#pullEvery ||= Math.ceil(
       ((!session!.lacks('window') && target.origin?.window) || STREAM_WINDOW) / 2,
     );
-    if (++this.#read === this.#pullEvery && !settled) {
-      const { outboxes } = target.requests.endpoint;
-      outboxes.notify(session!.peer, { type: 'pull', id, count: this.#read });
-      this.#read = 0;
-    }
+    // No pull leaves before the tick ends, and each costs the service a turn, so one tells of all.
+    if (++this.#read === this.#pullEvery) real.nextTick(this.#pull);
     return { done: false, value: this.#items.shift() };
   }
+
+  readonly #pull = (): void => {
+    const { session, id, settled, target } = this.#call;
+    if (settled) return;
+    const { outboxes } = target.requests.endpoint;
+    outboxes.notify(session!.peer, { type: 'pull', id, count: this.#read });
+    this.#read = 0;
+  };
 }

@@ -151,12 +151,14 @@ export class Replies {
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
     const { session, sender } = request;
     const { bus, outboxes } = this.#endpoint;
+    // The first item of a window finds the batch empty, but more will follow it.
+    const packing = kind === ITEM ? 'batched' : outboxes.to(sender.at).packing;
     try {
       const payload = bus.codec.encodePayload(
         value,
         kind === ITEM ? 'item' : 'result',
         session?.settles === false ? TO_FIRST_RELEASE : this.#exportHandles,
-        session?.packs ? outboxes.to(sender.at).packing : undefined,
+        session?.packs ? packing : undefined,
       );
       this.#send(request, kind, payload);
     } catch (error) {

@@ -27,6 +27,28 @@ describe('a session', () => {
     expect(await textFramesOn(volatile)).to.equal(0);
   });
 
+  it('packs the items of a stream, the first of a batch too', async () => {
+    const probe = await stage.start(Probe, { bus: await stage.bus({ protocol: volatile }) });
+    const items = [];
+    for await (const item of probe.stream.each(['bolts', 'bolts'])) items.push(item);
+    expect(items).to.eql(['bolts', 'bolts']);
+    // The arguments of a stream are always text.
+    expect(framesWith('"bolts"')).to.have.lengthOf(1);
+  });
+
+  it('asks once for all the items that a reader has taken in one tick', async () => {
+    const probe = await stage.start(Probe, { bus: await stage.bus({ protocol: volatile }) });
+    const stream = probe.stream.count(1e9);
+    await stream.next();
+    while ((await probe.call.recorded())[0] < 15);
+    for (let read = 1; read < 16; read++) await stream.next();
+    while ((await probe.call.recorded())[0] < 31);
+    const pulls = tap.frames.join().match(/"pull"[^}]*/g);
+    expect(pulls).to.have.lengthOf(1);
+    expect(pulls[0]).to.match(/"count":16$/);
+    await stream.return();
+  });
+
   it('packs nothing on a protocol that stores frames', async () => {
     expect(await textFramesOn(storing)).to.equal(3);
   });
