@@ -143,10 +143,9 @@ export class Codec {
   }
 
   #fits(encoded: Encoded): boolean {
-    const text = typeof encoded === 'string' ? encoded : encoded.text;
-    const room = this.#maxBytes - (byteSize(encoded) - text.length);
-    if (text.length * MAX_UNIT_BYTES <= room) return true;
-    return text.length <= room && Buffer.byteLength(text) <= room;
+    // Only a value near the limit is worth measuring.
+    if (byteSize(encoded) * MAX_UNIT_BYTES <= this.#maxBytes) return true;
+    return exactSize(encoded) <= this.#maxBytes;
   }
 }
 

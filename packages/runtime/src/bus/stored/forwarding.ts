@@ -9,12 +9,15 @@ import { Delivery } from '../sessions/delivery.ts';
 import type { Route } from '../sessions/route.ts';
 import { isWork, type MailOrigin, originOf, outlivesReceiver, type Work } from '../wire/entries.ts';
 import type { Sender } from '../wire/frames.ts';
+import { DURABLE_BATCH } from '../wire/outbox.ts';
 import { payloadOf } from './dead-letter-notes.ts';
 import { MailReader, type StoredMessage } from './mail-reader.ts';
 
+// Room for what a batch adds to the payloads and fields of a step.
+const FRAMING_BYTES = 8 * 1024;
 // A step makes at most one frame for each replica, so nothing is stored behind what a store refuses. And
 // it is removed here while the next is sent, so the store needs little room.
-const STEP = { count: 128, bytes: 56 * 1024 };
+const STEP = { count: DURABLE_BATCH.count, bytes: DURABLE_BATCH.bytes - FRAMING_BYTES };
 
 interface Forwarding {
   readonly signal: AbortSignal;

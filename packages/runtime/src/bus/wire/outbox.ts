@@ -12,7 +12,7 @@ import { batchId, piecesOf } from './frames.ts';
 // fill the next. It is larger where each frame costs a commit. While a send is under way there is no
 // hurry, and a slow store gains from the last pair.
 const EAGER = { count: 64, bytes: 64 * 1024 };
-const DURABLE = { count: 128, bytes: 64 * 1024 };
+export const DURABLE_BATCH = { count: 128, bytes: 64 * 1024 };
 const PATIENT = { count: 1024, bytes: 256 * 1024 };
 
 /** Learns whether the bus has taken an entry. */
@@ -147,7 +147,7 @@ export class Outbox {
       this.unsentWork++;
     }
     if (receipt) this.#receipts.push(receipt);
-    const limit = this.#sending ? PATIENT : this.#origin.isDurable ? DURABLE : EAGER;
+    const limit = this.#sending ? PATIENT : this.#origin.isDurable ? DURABLE_BATCH : EAGER;
     if (this.#count >= limit.count || batch.size >= limit.bytes) {
       this.#seal();
       return this.flush();
