@@ -9,7 +9,7 @@ import { setTimeout } from './harness/real-timers.ts';
 
 const PATIENCE_MS = 10_000;
 const LOOK_EVERY_MS = 5;
-const STROKE: HarnessEvent = { type: 'note', message: 'sent over the bus' };
+const TALLY_EVENT: HarnessEvent = { type: 'note', message: 'sent over the bus' };
 // Taken now, because a test may install a fake clock later.
 const now = performance.now.bind(performance);
 
@@ -74,7 +74,7 @@ export default class BusDriver extends Driver {
   send(hubId: string, event: HarnessEvent, global = false): void {
     const line = seal(event);
     for (const id of global ? this.#tally.hubIds() : [hubId]) {
-      this.#tally.send(id, STROKE);
+      this.#tally.send(id, TALLY_EVENT);
       this.#sending = this.#sending
         .then(() => this.#deliver(id, line))
         .catch((error) => this.#abortForBus(error));

@@ -160,7 +160,7 @@ export class BusContext {
     );
   }
 
-  pass(): JoinDetails {
+  joinDetails(): JoinDetails {
     const codec = new Codec(undefined, DEFAULT_MAX_MESSAGE_BYTES);
     const options = Object.entries(this.place.options).filter(([key, value]) => {
       try {

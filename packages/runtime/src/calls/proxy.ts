@@ -10,13 +10,13 @@ const NEVER_REMOTE = new Set([
 
 const SOURCE = Symbol('ipcm.methods');
 
-interface Source {
+interface MethodSource {
   label(): string;
   methodFor(name: string): (...args: unknown[]) => unknown;
 }
 
 interface Methods {
-  readonly [SOURCE]?: Source;
+  readonly [SOURCE]?: MethodSource;
 }
 
 function describe(this: Methods | undefined): string {
@@ -48,6 +48,9 @@ const prototype: object = Object.create(
  * An object on which every name is a method. The proxy is only above it, and each method is kept as an
  * own property once it has been made, so a second call costs a plain property read.
  */
-export function methodProxy<T>(label: Source['label'], methodFor: Source['methodFor']): T {
+export function methodProxy<T>(
+  label: MethodSource['label'],
+  methodFor: MethodSource['methodFor'],
+): T {
   return Object.defineProperty(Object.create(prototype), SOURCE, { value: { label, methodFor } });
 }

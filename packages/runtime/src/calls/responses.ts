@@ -14,7 +14,7 @@ export interface RequestResponse {
 
 export const REQUEST = methodOf(null);
 
-interface Sent {
+interface SentRequest {
   readonly arrival: Promise<RequestResponse>;
   response?: RequestResponse;
   awaited?: boolean;
@@ -22,7 +22,7 @@ interface Sent {
 
 /** The requests that a handle has sent without waiting, until their responses are fetched. */
 export class Responses {
-  readonly #sent = new Map<string, Sent>();
+  readonly #sent = new Map<string, SentRequest>();
   readonly #offer: (response: RequestResponse) => boolean;
 
   /** `offer` may take a response that has no callback, as `handle_response` does. */
@@ -36,7 +36,7 @@ export class Responses {
     callback?: (response: RequestResponse) => unknown,
   ): string {
     const arrival = deferred<RequestResponse>();
-    const sent: Sent = { arrival: arrival.promise };
+    const sent: SentRequest = { arrival: arrival.promise };
     const inContext = callback && keepContext();
     // Never before `send` has returned the id, even if the request is refused at once.
     const arrive = (ok: boolean, value: unknown, error: unknown): void =>
@@ -76,7 +76,7 @@ export class Responses {
     return Promise.all([...this.#sent.values()].map((sent) => sent.arrival));
   }
 
-  #find(id: string): Sent {
+  #find(id: string): SentRequest {
     const sent = this.#sent.get(id);
     if (sent) return sent;
     throw new IpcmError(

@@ -1,5 +1,5 @@
 // With `void`, TypeScript does not look at the result, which it may be in the middle of inferring.
-type Method = (...args: never[]) => void;
+type AnyMethod = (...args: never[]) => void;
 type ArgumentsOf<F> = F extends (...args: infer Args) => void ? Args : never;
 type ResultOf<F> = F extends (...args: never[]) => infer Result ? Awaited<Result> : never;
 type ItemOf<Result> =
@@ -34,7 +34,7 @@ export type MethodsOf<T> = {
   [
     Name in keyof InterfaceOf<T> as Name extends Hidden | symbol
       ? never
-      : InterfaceOf<T>[Name] extends Method
+      : InterfaceOf<T>[Name] extends AnyMethod
         ? Name
         : never
   ]: InterfaceOf<T>[Name];

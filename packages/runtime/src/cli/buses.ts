@@ -46,9 +46,9 @@ export function labelOf({ id, info }: ChosenBus): string {
 const reachesOut = ({ capabilities }: BusContext): boolean =>
   ['host', 'network'].includes(capabilities.scope);
 
-type Work<T> = (endpoint: Endpoint, bus: ChosenBus) => Promise<T>;
+type BusVisitor<T> = (endpoint: Endpoint, bus: ChosenBus) => Promise<T>;
 
-async function visitNamed<T>(bus: ChosenBus, work: Work<T>): Promise<T> {
+async function visitNamed<T>(bus: ChosenBus, work: BusVisitor<T>): Promise<T> {
   const context = await BusContext.open(bus.info, bus.credentials);
   if (!reachesOut(context)) {
     throw new Error(
@@ -58,7 +58,7 @@ async function visitNamed<T>(bus: ChosenBus, work: Work<T>): Promise<T> {
   return holding(withEndpoint(context, (endpoint) => work(endpoint, bus)));
 }
 
-async function visitLocal<T>(local: LocalBus, work: Work<T>): Promise<T[]> {
+async function visitLocal<T>(local: LocalBus, work: BusVisitor<T>): Promise<T[]> {
   const { route } = readInfo(local.info);
   const secret = process.env.IPCM_ROUTE;
   const credentials = secret && withoutSecrets(secret) === route ? { route: secret } : {};
@@ -79,7 +79,7 @@ async function visitLocal<T>(local: LocalBus, work: Work<T>): Promise<T[]> {
 /** Does some work on the bus of `--bus`, or else on every local bus that can be reached. */
 export async function onBuses<T>(
   { bus, options }: BusFlags,
-  work: Work<T>,
+  work: BusVisitor<T>,
   onSkip: (why: string) => void = remark,
 ): Promise<T[]> {
   if (bus !== undefined) return [await visitNamed(namedBus(bus, options), work)];

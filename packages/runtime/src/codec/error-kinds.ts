@@ -2,7 +2,7 @@ import { IpcmError } from '@ipcm/protocol-base';
 import { define, type Kind } from './kind.ts';
 import { PublicError } from './public-error.ts';
 
-type Fields = Record<string, unknown>;
+type Properties = Record<string, unknown>;
 
 // What an error says without listing it among its keys. The short ones come first, so that they
 // still fit when a thrown error has to be cut down.
@@ -11,9 +11,9 @@ const UNLISTED = ['name', 'code', 'message', 'stack', 'cause', 'errors'];
 /** Keys and values, in turn, of the unlisted properties that `prototype` would not supply. */
 function unlisted(error: object, keys: string[], prototype: object): unknown[] {
   return keys.flatMap((key) => {
-    const value = (error as Fields)[key];
+    const value = (error as Properties)[key];
     const own = Object.getOwnPropertyDescriptor(error, key);
-    return (own ? !own.enumerable : value !== (prototype as Fields)[key]) ? [key, value] : [];
+    return (own ? !own.enumerable : value !== (prototype as Properties)[key]) ? [key, value] : [];
   });
 }
 

@@ -12,12 +12,12 @@ import type { Task } from './task.ts';
 // A long queue of quick turns lets the other keys in after this many.
 const TURNS_AT_ONCE = 256;
 
-interface Answer {
+interface Resolvers {
   resolve(outcome: unknown): void;
   reject(error: unknown): void;
 }
 
-interface Waiting extends Answer {
+interface QueuedTask extends Resolvers {
   readonly task: Task | { readonly sleep: string };
   /** That of its message, which has the request and the trace. */
   readonly inContext: ReturnType<typeof keepContext>;
@@ -39,9 +39,9 @@ export class Activation {
   isBusy = false;
   readonly #services: KeyServices;
   readonly #onRest: (activation: Activation) => void;
-  #queue: Queue<Waiting> | undefined;
+  #queue: Queue<QueuedTask> | undefined;
   /** That of the turn which is under way. */
-  #running: Answer | undefined;
+  #running: Resolvers | undefined;
   /** Counts the resets, after which whatever was under way must not go on with the queue. */
   #epoch = 0;
 
@@ -112,7 +112,7 @@ export class Activation {
     this.isAwake = false;
   }
 
-  #enqueue(task: Waiting['task']): Promise<unknown> {
+  #enqueue(task: QueuedTask['task']): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const waiting = { task, inContext: keepContext(), record: undefined, resolve, reject };
       (this.#queue ??= new Queue()).push(waiting);
@@ -182,13 +182,13 @@ export class Activation {
   #conclude(
     { awake, task, record }: KeyJob,
     outcome: TurnResult | Promise<TurnResult>,
-    answer: Answer,
+    answer: Resolvers,
   ): Promise<void> {
-    const settle = (how: keyof Answer, what: unknown): void => {
+    const settle = (how: keyof Resolvers, what: unknown): void => {
       if (record && --record.users === 0) awake.records!.delete(task.once!);
       answer[how](what);
     };
-    const endTurn = (how: keyof Answer, what: unknown): void => {
+    const endTurn = (how: keyof Resolvers, what: unknown): void => {
       if (this.#running === answer) this.#running = undefined;
       const safe = awake.whenSafe(undefined);
       if (!isThenable(safe)) return settle(how, what);

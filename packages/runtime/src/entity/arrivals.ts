@@ -9,7 +9,7 @@ import type { ActiveKeys } from './active-keys.ts';
 import type { KeyServices } from './awake-key.ts';
 import { callerRecord } from './records.ts';
 import type { Stored } from './rows.ts';
-import type { LocalTaskRequest, Source } from './task.ts';
+import type { LocalTaskRequest, SourceRow } from './task.ts';
 import { CastTask } from './tasks.ts';
 
 /** A cast on its way from one entity to another. */
@@ -22,7 +22,7 @@ export interface RelayedCast {
 
 /** One whose sender is on the same host. */
 export interface LocalCast extends RelayedCast {
-  source(): Source | undefined;
+  source(): SourceRow | undefined;
 }
 
 interface Failure {

@@ -19,7 +19,7 @@ const HOPELESS = ['NO_SUCH_METHOD', 'UNSERIALIZABLE', 'TOO_LARGE', 'UNSUPPORTED'
 export const DELIVER = '$deliver';
 
 /** How many of a pair's first casts are done with. With a `letter` it is one, which can never go. */
-export interface Sent {
+export interface Delivered {
   readonly count: number;
   readonly letter?: DeadValue;
 }
@@ -30,7 +30,7 @@ export async function deliverOverBus(
   context: ServiceContext,
   values: Values,
   onFailing: () => void,
-): Promise<Sent> {
+): Promise<Delivered> {
   for (let [pauseMs, deaths] = [0, 0]; !pair.isDropped;) {
     const { isToEntity } = pair;
     const batch = pair.takeForBus();

@@ -11,7 +11,7 @@ export interface LocalTaskRequest extends Omit<RequestContext, 'defer'> {
 }
 
 /** The stored row that a task comes from. */
-export interface Source {
+export interface SourceRow {
   removeIn(group: CommitGroup): void;
 }
 
@@ -29,7 +29,7 @@ export interface Task {
   /** Set if that record only counts its tries, because the turn itself removes what it came from. */
   readonly forgetsOnce?: boolean;
   /** Its row, for as long as no other host can have sent it. To remove that spares it the record. */
-  source?(): Source | undefined;
+  source?(): SourceRow | undefined;
   /** Whether its result is wanted, which must then be one that can travel. */
   readonly answers?: boolean;
   /** It may have been running when a host died, so each try is stored before it begins. */

@@ -3,7 +3,7 @@ import { nameRule } from '../bus/names/addresses.ts';
 import { badOption, checkOptions, checkValue, is, rule } from '../platform/options.ts';
 import type { TimerSchedule } from './entity.ts';
 import { type CastValue, type DeadValue, type Stored, type TimerValue } from './rows.ts';
-import type { Source } from './task.ts';
+import type { SourceRow } from './task.ts';
 
 const LAST_DATE = 8.64e15;
 
@@ -38,7 +38,7 @@ export class Transaction {
   record: StateRow | undefined;
   /** Another row that goes with it. */
   spent: RowId | undefined;
-  source: Source | undefined;
+  source: SourceRow | undefined;
   removes = false;
 
   get isEmpty(): boolean {

@@ -7,7 +7,7 @@ import type { ServiceClass } from '../service/service.ts';
 import { runService } from './jobs.ts';
 import { classIn, load } from './loading.ts';
 import type { Report, ServiceJob } from './orders.ts';
-import type { Closing, Launch } from './runner.ts';
+import type { RunnerExit, Launch } from './runner.ts';
 
 /** Runs a service in this thread. Its calls still go over the bus, so values and order are the same. */
 export function inlineLauncher(
@@ -17,7 +17,7 @@ export function inlineLauncher(
 ): Launch {
   return (job, _settings, onReport) => {
     const { location } = job as ServiceJob;
-    const closed = deferred<Closing>();
+    const closed = deferred<RunnerExit>();
     let abandoned = false;
     const close = (): void => closed.resolve({ code: null, signal: null });
     const environment = {

@@ -21,7 +21,7 @@ import { addLeftover, dropLeftover, type Leftover } from '../platform/reaper.ts'
 import { summaryOf } from '../platform/report.ts';
 import { grabSignal } from '../service/signals.ts';
 import { type Job, type Report, thawThrown } from './orders.ts';
-import type { Closing, Launch, LaunchSettings, Runner } from './runner.ts';
+import type { RunnerExit, Launch, LaunchSettings, Runner } from './runner.ts';
 import { Watchdog } from './watchdog.ts';
 
 // How long the processes of a service that has died get for their own clean-up.
@@ -74,7 +74,7 @@ export class Instance implements Replaceable {
   readonly #started = deferred();
   readonly #prepared = deferred<Standby[]>();
   readonly #promoted = deferred();
-  readonly #closing = deferred<Closing>();
+  readonly #closing = deferred<RunnerExit>();
   readonly #leftovers = new Set<Leftover>();
   readonly #signals = new Map<NodeJS.Signals, () => void>();
   readonly #timers: { start?: Timer; end?: Timer } = {};
@@ -236,7 +236,7 @@ export class Instance implements Replaceable {
     );
   }
 
-  async #conclude(closing: Closing): Promise<Exit> {
+  async #conclude(closing: RunnerExit): Promise<Exit> {
     this.#isClosed = true;
     clock.cancel(this.#timers.start);
     clock.cancel(this.#timers.end);
@@ -283,7 +283,7 @@ export class Instance implements Replaceable {
 }
 
 /** For one that has ended without a word. */
-function verdictOn({ code, signal, error }: Closing, runner: string): Verdict {
+function verdictOn({ code, signal, error }: RunnerExit, runner: string): Verdict {
   if (error) return { reason: 'crashed', error };
   if (signal === 'SIGABRT' || code === 134)
     return crashed('Its process aborted with SIGABRT, as it does when it runs out of heap memory.');

@@ -17,7 +17,7 @@ import {
 import { starterEnd } from './control.ts';
 import { ownOutputs } from './direct-output.ts';
 import { MAX_CONTROL_BYTES } from './orders.ts';
-import { type Closing, type Launch, type LaunchSettings, openRedirects } from './runner.ts';
+import { type RunnerExit, type Launch, type LaunchSettings, openRedirects } from './runner.ts';
 
 const DEBUG_FD = 5;
 const WRAPPER_PATIENCE_MS = 1000;
@@ -68,7 +68,7 @@ export const launchProcess: Launch = (job, settings, onReport) => {
   });
   redirects.close();
   child.unref();
-  const exited = new Promise<Closing>((resolve) => {
+  const exited = new Promise<RunnerExit>((resolve) => {
     child
       .once('exit', (code, signal) => resolve({ code, signal }))
       .on('error', (error) => resolve({ code: null, signal: null, error }));
@@ -110,7 +110,7 @@ export const launchProcess: Launch = (job, settings, onReport) => {
   control.send({ type: 'run', job, wiring });
   const unguard = detached ? undefined : guardGroup(pid);
 
-  const close = async (): Promise<Closing> => {
+  const close = async (): Promise<RunnerExit> => {
     if (exec.wrapper?.length) {
       // A wrapper that forks may end long before the service, or go on after it.
       await Promise.race([silent, exited.then(() => (servicePid === pid ? undefined : silent))]);

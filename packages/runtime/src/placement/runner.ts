@@ -6,7 +6,7 @@ import type { ExecSettings } from '../service/settings.ts';
 import type { Job, Order, Report } from './orders.ts';
 
 /** How a process or thread ended, as Node tells it. */
-export interface Closing {
+export interface RunnerExit {
   readonly code: number | null;
   readonly signal: NodeJS.Signals | null;
   readonly error?: unknown;
@@ -17,7 +17,7 @@ export interface Runner {
   /** Set if a process was launched. */
   readonly childPid: number | undefined;
   /** Resolves after the last report. Never rejects. */
-  readonly closed: Promise<Closing>;
+  readonly closed: Promise<RunnerExit>;
   send(order: Order): void;
   kill(): void;
   /** Leaves a detached process to itself. */

@@ -2,7 +2,7 @@ import { bundleScript, isBundled, mainFile } from '../platform/entry-points.ts';
 import { threadFlags } from '../platform/thread-flags.ts';
 import { starterEnd } from './control.ts';
 import { ownOutputs } from './direct-output.ts';
-import { type Closing, type Launch, openRedirects } from './runner.ts';
+import { type RunnerExit, type Launch, openRedirects } from './runner.ts';
 
 export const launchThread: Launch = (job, settings, onReport) => {
   const { MessageChannel, receiveMessageOnPort, Worker } =
@@ -43,7 +43,7 @@ export const launchThread: Launch = (job, settings, onReport) => {
       debug: stderr,
     },
   });
-  const closed = new Promise<Closing>((resolve) => {
+  const closed = new Promise<RunnerExit>((resolve) => {
     let error: unknown;
     worker.on('error', (fault) => (error = fault));
     worker.once('exit', (code) => {

@@ -1,10 +1,10 @@
 import { LinkedList, type ListNode } from '../platform/linked-list.ts';
 
-type Task = () => Promise<unknown>;
+type QueuedRun = () => Promise<unknown>;
 
 interface Lane {
   readonly key: unknown;
-  readonly tasks: LinkedList<Task>;
+  readonly tasks: LinkedList<QueuedRun>;
   place?: ListNode<Lane>;
 }
 
@@ -21,14 +21,14 @@ export class FairQueue {
   readonly #order = new LinkedList<Lane>();
   size = 0;
 
-  enqueue(task: Task, { lane: key, holder }: LaneOptions = {}): void {
+  enqueue(task: QueuedRun, { lane: key, holder }: LaneOptions = {}): void {
     const lane = this.#lanes.get(key) ?? this.#addLane(key);
     const node = lane.tasks.add(task);
     if (holder) holder.dequeue = () => this.#remove(lane, node);
     this.size++;
   }
 
-  dequeue(): Task | undefined {
+  dequeue(): QueuedRun | undefined {
     const lane = this.#order.first?.value;
     if (!lane) return undefined;
     const node = lane.tasks.first!;
@@ -44,7 +44,7 @@ export class FairQueue {
     return lane;
   }
 
-  #remove(lane: Lane, node: ListNode<Task>): boolean {
+  #remove(lane: Lane, node: ListNode<QueuedRun>): boolean {
     if (!lane.tasks.remove(node)) return false;
     this.size--;
     if (lane.tasks.first) return true;

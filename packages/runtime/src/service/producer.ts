@@ -10,9 +10,9 @@ const FORGET_AFTER_MS = 1000;
 // Steps follow each other within one turn for this long, while no other turn waits.
 const BURST_MS = 1;
 
-type Source = Iterator<unknown> | AsyncIterator<unknown>;
+type ItemSource = Iterator<unknown> | AsyncIterator<unknown>;
 
-export function iteratorOf(value: unknown): Source | undefined {
+export function iteratorOf(value: unknown): ItemSource | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
   const iterable = value as Partial<Iterable<unknown> & AsyncIterable<unknown>>;
   return iterable[Symbol.asyncIterator]?.() ?? iterable[Symbol.iterator]?.();
@@ -30,7 +30,7 @@ export class Producer implements Turn {
   readonly name: string;
   readonly request: IncomingRequest;
   startedAt = 0;
-  readonly #source: Source;
+  readonly #source: ItemSource;
   readonly #mailbox: Mailbox;
   readonly #replies: Replies;
   readonly #onEnd: () => void;
@@ -40,7 +40,7 @@ export class Producer implements Turn {
 
   constructor(
     request: IncomingRequest,
-    source: Source,
+    source: ItemSource,
     mailbox: Mailbox,
     replies: Replies,
     onEnd: () => void,

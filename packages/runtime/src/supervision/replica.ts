@@ -216,7 +216,13 @@ export class Replica implements Supervised {
         startedAt: Date.now(),
       },
     };
-    const job = { kind: 'service', location, args, pass: endpoint.bus.pass(), plan } as const;
+    const job = {
+      kind: 'service',
+      location,
+      args,
+      pass: endpoint.bus.joinDetails(),
+      plan,
+    } as const;
     const follow = async (instance: Instance, closed: Promise<Exit>): Promise<void> => {
       const unfollow = this.#subscribers.follow(endpoint, plan.instance);
       const isUp = await instance.started.then(

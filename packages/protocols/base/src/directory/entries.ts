@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { hasCode } from '../errors.ts';
 import { listIfThere, readIfThere, removeIfEmpty, renameIfThere } from './files.ts';
 
-export interface Entry {
+export interface AddressEntry {
   readonly holder: string;
   readonly record: string;
   /** Names the address's own file or folder, which passes from holder to holder with kept mail. */
@@ -31,11 +31,11 @@ export class Entries {
     return listIfThere(this.directory).filter((name) => name.startsWith(prefix) && name[0] !== '.');
   }
 
-  pathOf(address: string, { holder }: Entry): string {
+  pathOf(address: string, { holder }: AddressEntry): string {
     return join(this.directory, address, holder);
   }
 
-  read(address: string): Entry | undefined {
+  read(address: string): AddressEntry | undefined {
     for (;;) {
       const holder = listIfThere(join(this.directory, address))[0];
       if (holder === undefined) return undefined;
@@ -48,7 +48,7 @@ export class Entries {
   }
 
   /** False if the address has an entry. */
-  create(address: string, entry: Entry): boolean {
+  create(address: string, entry: AddressEntry): boolean {
     const draft = join(this.directory, `.${entry.holder}`);
     mkdirSync(draft);
     writeFileSync(join(draft, entry.holder), JSON.stringify(entry));
@@ -65,14 +65,14 @@ export class Entries {
   }
 
   /** False if another claim got there first. */
-  takeOver(address: string, from: string, entry: Entry): boolean {
+  takeOver(address: string, from: string, entry: AddressEntry): boolean {
     const folder = join(this.directory, address);
     if (!renameIfThere(join(folder, from), join(folder, entry.holder))) return false;
     this.update(address, entry);
     return true;
   }
 
-  update(address: string, entry: Entry): void {
+  update(address: string, entry: AddressEntry): void {
     // The draft lies outside the folder, where it would block every claim if we died now.
     const draft = join(this.directory, `.${entry.holder}`);
     writeFileSync(draft, JSON.stringify(entry));
@@ -89,7 +89,7 @@ export class Entries {
   }
 }
 
-function parse(text: string, holder: string): Entry {
+function parse(text: string, holder: string): AddressEntry {
   try {
     return JSON.parse(text);
   } catch {

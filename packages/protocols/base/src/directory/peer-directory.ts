@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Claim, Inbox, PeerEntry, Place } from '../contract.ts';
 import { nameTaken } from '../errors.ts';
 import { Presence } from '../presence.ts';
-import { Entries, type Entry } from './entries.ts';
+import { Entries, type AddressEntry } from './entries.ts';
 import { HolderSockets } from './holder-sockets.ts';
 import { Notes } from './notes.ts';
 import { openStore, type StoreFormat } from './store.ts';
@@ -42,7 +42,7 @@ export class PeerDirectory {
   readonly #hooks: ClaimHooks;
   readonly #notes: Notes;
   readonly #repair: Repair | undefined;
-  #own: Entry;
+  #own: AddressEntry;
   #hasClaimed = false;
   #watcher: FSWatcher | undefined;
   #closed = false;
@@ -237,7 +237,7 @@ export class PeerDirectory {
 
   async #lookUp(
     address: string,
-  ): Promise<{ address: string; entry: Entry; active: boolean } | undefined> {
+  ): Promise<{ address: string; entry: AddressEntry; active: boolean } | undefined> {
     for (;;) {
       const entry = this.#entries.read(address);
       if (!entry) return undefined;
@@ -269,13 +269,13 @@ export class PeerDirectory {
     if (!this.#closed) this.#inbox.peersChanged(address);
   }
 
-  #vacate(address: string, entry: Entry): void {
+  #vacate(address: string, entry: AddressEntry): void {
     if (!this.#entries.remove(address, entry.holder)) return;
     rmSync(this.#boxPath(entry), { recursive: true, force: true, maxRetries: 3 });
     if (entry.holder !== this.#claim.holder) this.#presence.forget(entry.holder);
   }
 
-  #boxPath(entry: Entry): string {
+  #boxPath(entry: AddressEntry): string {
     return join(this.#root, 'boxes', entry.box);
   }
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { IpcmError } from '../errors.ts';
-import { failure, failureOf } from './failures.ts';
+import { failure, failureOf, needsNewConnection } from './failures.ts';
 import { type Listeners, Session } from './session.ts';
 import type { Driver, Store } from './store.ts';
 import { backoff, countdown, timingOf } from './timing.ts';
@@ -111,7 +111,7 @@ export class Connection {
       if (this.#state === state) this.#finish(task).resolve(value);
     } catch (error) {
       if (this.#state !== state) return;
-      if (this.#isOutage(error)) state.session.end(error);
+      if (needsNewConnection(this.#driver, error)) state.session.end(error);
       else this.#finish(task).reject(failure(this.#driver, 'A request was refused by', error));
     }
   }
@@ -129,11 +129,6 @@ export class Connection {
     this.#answers++;
     this.#tries = FIRST_TRY;
     return task;
-  }
-
-  #isOutage(error: unknown): boolean {
-    const ours = [IpcmError, TypeError, RangeError].some((kind) => error instanceof kind);
-    return !ours && this.#driver.isOutage(error);
   }
 
   // A host that vanishes closes no socket, and TCP would take a quarter of an hour to say so.

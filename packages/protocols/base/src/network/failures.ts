@@ -26,6 +26,12 @@ export function failureOf(driver: Explainer, what: string, error: unknown): Ipcm
   return failure(driver, refused ? `${what} was refused by` : 'Cannot reach', error);
 }
 
+/** Drivers take any error that the server has not sent for an outage, so our own are ruled out first. */
+export function needsNewConnection(driver: Explainer, error: unknown): boolean {
+  const isOurs = [IpcmError, TypeError, RangeError].some((kind) => error instanceof kind);
+  return !isOurs && driver.isOutage(error);
+}
+
 function textOf(error: unknown): string {
   // Node tries each address of a host, and reports them together under an empty message.
   if (error instanceof AggregateError) return error.errors.map(textOf).join('; ');

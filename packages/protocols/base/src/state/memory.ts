@@ -1,16 +1,16 @@
 import type { RowId, RowKind, StateConnection, StateRow, StateStore } from './contract.ts';
 import { compareRows, compareText } from './order.ts';
 
-interface Tables {
+interface ServiceState {
   /** By kind, then key, then name. */
   readonly rows: Map<RowKind, Map<string, Map<string, StateRow>>>;
   readonly leases: Map<string, { sequence: number; expires: number; revoked: boolean }>;
   readonly holders: Map<number, string>;
 }
 
-const services = new Map<string, Tables>();
+const services = new Map<string, ServiceState>();
 
-function connect({ rows, leases, holders }: Tables): StateConnection {
+function connect({ rows, leases, holders }: ServiceState): StateConnection {
   const keysOf = (kind: RowKind): Map<string, Map<string, StateRow>> =>
     rows.get(kind) ?? rows.set(kind, new Map()).get(kind)!;
   const rowsOf = (kind: RowKind, key: string): StateRow[] => [

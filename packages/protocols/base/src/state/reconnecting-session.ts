@@ -1,5 +1,5 @@
 import { IpcmError, newerFormat } from '../errors.ts';
-import { failure, failureOf } from '../network/failures.ts';
+import { failure, failureOf, needsNewConnection } from '../network/failures.ts';
 import { Session } from '../network/session.ts';
 import { countdown } from '../network/timing.ts';
 import type { StateDriver, StateSession } from './driver.ts';
@@ -27,7 +27,7 @@ export class ReconnectingSession {
       opening.then(work).then(
         (value) => this.#finish(reject) && resolve(value),
         (error: unknown) => {
-          if (this.#isOutage(error)) session.end(error);
+          if (needsNewConnection(this.#driver, error)) session.end(error);
           else if (this.#finish(reject)) reject(this.#refusal(error));
         },
       );
@@ -81,11 +81,6 @@ export class ReconnectingSession {
     this.#watchdog = countdown(ms, () => {
       this.#current?.session.end(new Error(`no answer in ${ms} ms`));
     });
-  }
-
-  #isOutage(error: unknown): boolean {
-    const ours = [IpcmError, TypeError, RangeError].some((kind) => error instanceof kind);
-    return !ours && this.#driver.isOutage(error);
   }
 
   #explain(reason: unknown): IpcmError {

@@ -27,7 +27,7 @@ export async function startKeeper(
       serialization: 'advanced',
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     });
-  keeper.send({ ...orders, pass: bus.pass() } satisfies KeeperOrders);
+  keeper.send({ ...orders, pass: bus.joinDetails() } satisfies KeeperOrders);
   const failure = await new Promise<unknown>((resolve) => {
     keeper
       .once('message', resolve)

@@ -30,7 +30,7 @@ export interface InboundSession {
   unwatch(): void;
 }
 
-type Closing = Omit<NoticeOf<'closing'>, 'type' | 'session'>;
+type ClosingNotice = Omit<NoticeOf<'closing'>, 'type' | 'session'>;
 
 export interface InboundSettings {
   readonly limits: SessionLimits;
@@ -49,7 +49,7 @@ export class InboundSessions {
   readonly #all = new Map<string, InboundSession>();
   #last: InboundSession | undefined;
   #ready = false;
-  #closing: Closing | undefined;
+  #closing: ClosingNotice | undefined;
   #successor: KnownPeer | undefined;
   #releases = false;
 
@@ -122,7 +122,7 @@ export class InboundSessions {
   }
 
   /** Asks every sender to say when it is done. */
-  close(closing: Closing): void {
+  close(closing: ClosingNotice): void {
     if (JSON.stringify(closing) === JSON.stringify(this.#closing)) return;
     this.#closing = closing;
     for (const session of this.#all.values()) this.#tellClosing(session);
