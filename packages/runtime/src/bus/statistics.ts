@@ -1,4 +1,4 @@
-import { IpcmError, type Link } from '@ipcm/protocol-base';
+import { IpcmError, type Link, newerFormat } from '@ipcm/protocol-base';
 import { holding } from '../platform/keep-alive.ts';
 import { printable } from '../platform/report.ts';
 import { isCallerName, prefixOf } from './names/addresses.ts';
@@ -13,6 +13,7 @@ export interface Stats {
 type Counts = [name: string, count: number][];
 
 interface Note {
+  readonly version: number;
   readonly name: string;
   readonly sent: Counts;
   readonly read: Counts;
@@ -22,6 +23,7 @@ interface Note {
   readonly includes?: string[];
 }
 
+const VERSION = 1;
 const PREFIX = 'stats-';
 const MAX_MERGED_LENGTH = 16 * 1024;
 
@@ -66,10 +68,11 @@ export class MessageCounts {
         (sum, counts) => sum.add(counts),
         new MessageCounts(),
       );
-      const note: Note = { name, sent: [...sent], read: [...read], closed: isLast, includes };
-      return JSON.stringify({ version: 1, ...note });
+      const counts = { name, sent: [...sent], read: [...read], closed: isLast, includes };
+      return JSON.stringify({ version: VERSION, ...counts } satisfies Note);
     };
-    const merged = new Map([...this.#merged, ...[...current].filter(([, note]) => note.closed)]);
+    const left = [...current].filter(([, note]) => note.closed && note.version <= VERSION);
+    const merged = new Map([...this.#merged, ...left]);
     if (textOf(merged, []).length <= MAX_MERGED_LENGTH) this.#merged = merged;
     const spent = [...this.#merged.keys(), ...replaced];
     await holding(link.setNote(PREFIX + prefixOf(name) + instance, textOf(this.#merged, spent)));
@@ -89,9 +92,11 @@ async function readNotes(link: Link, name?: string): Promise<typeof NO_NOTES> {
 /** What the holders of one name, or of every name, have written, summed by name. */
 export async function readCounts(link: Link, name?: string): Promise<Map<string, MessageCounts>> {
   const totals = new Map<string, MessageCounts>();
-  for (const note of (await readNotes(link, name)).current.values())
+  for (const note of (await readNotes(link, name)).current.values()) {
+    if (note.version > VERSION) throw newerFormat('A count of messages', note.version, VERSION);
     if (!isCallerName(note.name))
       totals.set(note.name, (totals.get(note.name) ?? new MessageCounts()).add(note));
+  }
   return totals;
 }
 

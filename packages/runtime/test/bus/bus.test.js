@@ -1,6 +1,14 @@
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { connect as dial } from 'node:net';
 import { dirname, join } from 'node:path';
 import { prefixed } from '@ipcm/protocol-base';
@@ -193,6 +201,28 @@ describe('a bus', () => {
     await probe.call.record(nested(1000));
     await expectCode(probe.call.record(nested(1001)), 'TOO_LARGE', /1000 deep/);
     expect((await probe.inspect())[0].calls).to.equal(2);
+  });
+
+  it('leaves counts of a newer format as they are, and refuses to sum them', async () => {
+    const bus = await stage.bus();
+    const reader = await bus.connect('reader');
+    async function sendOne() {
+      const sender = await bus.connect('sender');
+      await sender.send('reader', 1);
+      await sender.disconnect();
+      await reader.receive();
+    }
+    await sendOne();
+    const notes = join(routeOf(bus), 'ipcm-main', 'notes');
+    const path = join(
+      notes,
+      readdirSync(notes).find((key) => key.startsWith('stats-')),
+    );
+    const newer = readFileSync(path, 'utf8').replace('"version":1', '"version":2');
+    writeFileSync(path, newer);
+    await sendOne();
+    expect(readFileSync(path, 'utf8')).to.equal(newer);
+    await expectCode(reader.readStats('sender'), 'NEWER_FORMAT', /version 2/);
   });
 
   it("uses a user's serializer in its children too", async () => {
