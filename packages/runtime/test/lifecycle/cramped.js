@@ -1,8 +1,11 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import sqlite from '@ipcm/protocol-sqlite';
 
-/** The store refuses a frame that has the text `refuse`, once, and any that takes more than its `room`. */
-export const store = { room: Infinity, refuse: undefined };
+/**
+ * The store refuses a frame that has the text `refuse`, once, and any that takes more than its `room`. For
+ * the first `stuck` holders of a retired mailbox, it acknowledges nothing.
+ */
+export const store = { room: Infinity, refuse: undefined, stuck: 0 };
 
 export default {
   ...sqlite,
@@ -11,6 +14,7 @@ export default {
   async connect(...claim) {
     const link = await sqlite.connect(...claim);
     const [send, take, ack] = [link.send, link.take, link.ack].map((method) => method.bind(link));
+    const isStuck = JSON.parse(claim[1].record).retired && store.stuck-- > 0;
     const sizes = new Map();
     link.send = async (address, frame) => {
       const isPicked = store.refuse !== undefined && Buffer.from(frame).includes(store.refuse);
@@ -26,6 +30,7 @@ export default {
       return mail;
     };
     link.ack = async (receipts, bookmark) => {
+      if (isStuck) throw new IpcmError('ERR_IPCM_UNREACHABLE', 'The store is stuck.');
       await ack(receipts, bookmark);
       for (const receipt of receipts) store.room += sizes.get(receipt);
     };

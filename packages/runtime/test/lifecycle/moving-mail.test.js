@@ -6,9 +6,9 @@ import { useScene } from './scene.js';
 describe('the mail of a retired replica', () => {
   const scene = useScene(cramped);
   const padding = 'x'.repeat(20_000);
-  beforeEach(() => Object.assign(store, { room: Infinity, refuse: undefined }));
+  beforeEach(() => Object.assign(store, { room: Infinity, refuse: undefined, stuck: 0 }));
 
-  async function expectAllMovedInOrder(trouble) {
+  async function move(trouble) {
     const feed = await scene.start('feed', { replicas: 2 });
     const [, retiring] = await feed.all.id();
     const ids = await Promise.all(range(10).map((key) => feed.with({ key }).call.id()));
@@ -19,6 +19,10 @@ describe('the mail of a retired replica', () => {
     Object.assign(store, trouble);
     await scene.start('feed', { replicas: 1 });
     await scene.line('feed 39!');
+  }
+
+  async function expectAllMovedInOrder(trouble) {
+    await move(trouble);
     await eventually(() => scene.lines(/!/).length >= 40);
     expect(scene.lines(/!/)).to.eql(range(40).map((n) => `feed ${n}!`));
   }
@@ -31,5 +35,13 @@ describe('the mail of a retired replica', () => {
   it('moves once and in order, though the store refuses a part at first', async () => {
     await expectAllMovedInOrder({ refuse: '"20!"' });
     expect(scene.stage.log()).to.include('The store is full');
+  });
+
+  it('repeats only one step while the store acknowledges nothing', async () => {
+    await move({ stuck: 1 });
+    // Three of these casts make a step.
+    const all = [...range(3), ...range(40)].map((n) => `feed ${n}!`);
+    expect(scene.lines(/!/)).to.eql(all);
+    expect(scene.stage.log()).to.include('The store is stuck');
   });
 });

@@ -61,10 +61,13 @@ export async function forwardMail(
       if (unsent.size === 0) await mailbox.catchUp();
       if (unsent.size === 0) break;
       hadMail = true;
-      const removal = mailbox.backlog!.save().catch(() => {});
-      const outcomes = await Promise.allSettled(sendStep(route, unsent));
+      const [removal, ...outcomes] = await Promise.allSettled([
+        mailbox.backlog!.save(),
+        ...sendStep(route, unsent),
+      ]);
+      // What cannot be removed is sent again by the next try, so that must be little, and not soon.
+      if (removal.status === 'rejected') throw removal.reason;
       if (outcomes.some(({ status }) => status === 'fulfilled')) onProgress();
-      await removal;
       const refused = outcomes.find((outcome) => outcome.status === 'rejected');
       if (refused && !signal.aborted) throw refused.reason;
     }
