@@ -206,7 +206,9 @@ export class ServiceHost implements Steps {
     work.waits.refuseWaitsFor(down.length > 0 ? { names: down } : undefined);
     const { isLeftOut } = this.life;
     const final = successor === 'none';
-    work.dispatcher.sessions.close({ reason, final, reloads: !!standby, isLeftOut, stopsWith });
+    const isForAll = stopsWith && this.endpoint.peer.service?.group === 'fixed';
+    const reloads = !!standby;
+    work.dispatcher.sessions.close({ reason, final, reloads, isLeftOut, isForAll, stopsWith });
     if (!standby) work.dispatcher.sessions.redirect(undefined);
     if (!abrupt) return;
     work.closeStoredMail(reason === 'killed' ? 'The service was killed.' : summaryOf(error));

@@ -139,8 +139,7 @@ export class Deployment implements ReplicaSet, Lifecycle {
   }
 
   get stopsWith(): StopsWith | undefined {
-    if (this.config.group !== 'open') return this.config.group && 'all';
-    return this.replicas.flatMap(({ instance }) => instance?.peer?.instance ?? []);
+    return this.config.group && this.replicas.flatMap(({ liveIds }) => [...liveIds]);
   }
 
   // A key must have its one replica, and its old mail must be there, before the name can be reached.

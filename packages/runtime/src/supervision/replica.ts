@@ -55,6 +55,8 @@ export class Replica implements Supervised {
   readonly restart: Restart;
   readonly limits: RestartLimits;
   readonly replicaSet: ReplicaSet;
+  /** Of the instances that are launched and have not ended. In a reload there are two. */
+  readonly liveIds = new Set<string>();
   retired = false;
   lastExit = exitOf('stopped');
   readonly #index: number;
@@ -223,6 +225,7 @@ export class Replica implements Supervised {
       pass: endpoint.bus.joinDetails(),
       plan,
     } as const;
+    this.liveIds.add(plan.instance);
     const follow = async (instance: Instance, closed: Promise<Exit>): Promise<void> => {
       const unfollow = this.#subscribers.follow(endpoint, plan.instance);
       const isUp = await instance.started.then(
@@ -235,6 +238,7 @@ export class Replica implements Supervised {
       await endpoint.roster.follow(contact, closed);
       unfollow();
       const exit = await closed;
+      this.liveIds.delete(plan.instance);
       if (isUp && diagnostics.exit.hasSubscribers) diagnostics.exit.publish({ ...about, exit });
       if (isUp) parent?.childEnded(instance.pid, exit);
     };

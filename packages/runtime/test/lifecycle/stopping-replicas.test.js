@@ -1,8 +1,8 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { eventually, range } from '../support/outcomes.js';
-import { onEachProtocol } from './scene.js';
+import { eventually, expectCode, range } from '../support/outcomes.js';
+import { nextRestart, onEachProtocol } from './scene.js';
 import { blockUntil } from './subject.js';
 
 const OPTIONS = { replicas: 2, runIn: 'thread', restart: 'permanent', shutdownTimeout: 60_000 };
@@ -84,6 +84,41 @@ onEachProtocol('replicas that stop together', (scene, isDurable) => {
       expect(await second.with({ timeout: 5000 }).call.id()).to.equal(id);
     scene.open('free');
     await Promise.all([stopped, job]);
+  });
+
+  if (isDurable)
+    it('refuse the keys of one that has gone as stopping, while the other is late to hear', async () => {
+      const feed = await scene.start('feed', OPTIONS);
+      await findKeys();
+      const job = second.call.job('B', ['block', 'free']);
+      await scene.line('feed began B #1');
+      await first.call.id();
+      const exitOfFirst = nextExit();
+      const stopped = feed.stop();
+      await exitOfFirst;
+      await expectCode(first.call.id(), 'STOPPING');
+      scene.open('free');
+      await Promise.all([stopped, job]);
+    });
+
+  it('do not speak for the replicas of the next start', async () => {
+    const old = await scene.start('feed', { ...OPTIONS, replicas: 3 });
+    const caller = await scene.attach('feed');
+    const idsOfKeys = () => Promise.all(range(40).map((key) => caller.with({ key }).call.id()));
+    const key = (await idsOfKeys()).indexOf((await caller.all.id())[2]);
+    const job = caller.with({ key }).call.job('C', ['wait', 'free']);
+    await scene.line('feed began C #1');
+    const stopped = old.stop();
+    await scene.line('feed cleanup stopped', 2);
+    const next = await eventually(() => scene.start('feed', OPTIONS).catch(() => {}));
+    scene.open('free');
+    await Promise.all([stopped, job]);
+    const restarted = nextRestart(next);
+    await next.with({ key }).call.finish();
+    await restarted;
+    const replicas = await next.all.id();
+    const ids = await Promise.all(range(40).map((key) => next.with({ key }).call.id()));
+    expect([...new Set(ids)]).to.have.members(replicas);
   });
 
   it('leave every key to one that joins after the bus has told them to stop', async () => {

@@ -31,7 +31,7 @@ export const memberForShard = (members: readonly Member[], shard: number): Membe
 
 function highest(members: readonly Member[], seed: number): Member | undefined {
   // Replicas that stop together say so one after another, and the later ones could not keep a key.
-  const allStop = members.some(({ session }) => session?.ending?.stopsWith === 'all');
+  const allStop = members.some(({ session }) => session?.ending?.isForAll);
   const expected = allStop
     ? []
     : members.filter((each) => isServing(each) && !each.session?.stopsToo);

@@ -210,7 +210,7 @@ export class Members {
       const stopsWith = teller?.ending?.stopsWith;
       if (!stopsWith) continue;
       for (const session of this.sessions)
-        session.stopsToo ||= stopsWith === 'all' || stopsWith.includes(session.peer.instance);
+        session.stopsToo ||= stopsWith.includes(session.peer.instance);
     }
   }
 

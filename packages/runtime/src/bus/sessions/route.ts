@@ -134,6 +134,7 @@ export class Route {
       return last.ending!.reason === 'crashed'
         ? { code: 'ERR_IPCM_PEER_GONE', why: 'the service has crashed' }
         : STOPPING;
+    if (sessions.some((session) => session.stopsToo)) return STOPPING;
     if (fault) return failureOf(fault);
     if (!lastExit || kind === PLAIN)
       return { code: 'ERR_IPCM_NO_SUCH_PEER', why: 'no peer on the bus has that name' };

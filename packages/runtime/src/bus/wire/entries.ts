@@ -179,8 +179,8 @@ export type InheritedSubscriber = SubscriberRecord & { readonly after?: Handover
 /** The method by which the host of an entity retries one of its dead letters. */
 export const RETRY_METHOD = '$retry';
 
-/** Every replica of a name, or these instances. */
-export type StopsWith = 'all' | readonly string[];
+/** Instances, by their ids. A later start of their name may run beside them, and is not meant. */
+export type StopsWith = readonly string[];
 
 export type Verb = 'inspect' | 'stop' | 'kill' | 'reload';
 
@@ -196,6 +196,7 @@ export type Notice =
   | { type: 'recount'; session: number; count: number; weight: number }
   | { type: 'credit'; session: number; count: number; weight: number; total?: boolean }
   // One that `isLeftOut` by a reload says `final` later, when its keys may move to the other replicas.
+  // With `isForAll`, no replica stays, not even one that is between two instances.
   | {
       type: 'closing';
       session: number;
@@ -203,6 +204,7 @@ export type Notice =
       reason: ExitReason;
       reloads?: boolean;
       isLeftOut?: boolean;
+      isForAll?: boolean;
       stopsWith?: StopsWith;
     }
   | { type: 'done'; session: number; closed?: boolean }
