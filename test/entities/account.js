@@ -114,6 +114,12 @@ export class Account extends Entity {
     return ++this.state.balance;
   }
 
+  addAfterBlocking(ms) {
+    this._note('blocks');
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+    return this.add(1);
+  }
+
   *countUp(to) {
     while (this.state.balance < to) yield ++this.state.balance;
   }

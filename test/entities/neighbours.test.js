@@ -8,6 +8,7 @@ import {
   range,
 } from '../../packages/runtime/test/support/outcomes.js';
 import { useStage } from '../../packages/runtime/test/support/stage.js';
+import { Account } from './account.js';
 
 describe('an entity, with the other parts of the runtime', () => {
   const stage = useStage({ runIn: 'inline' });
@@ -209,5 +210,25 @@ describe('an entity, with the other parts of the runtime', () => {
     );
     await Promise.all([all, first.stop()]);
     expect(await a.call.add()).to.equal(402);
+  });
+
+  it('takes no key from a host that is too busy to hear that its program stops', async () => {
+    const options = {
+      group: true,
+      runIn: 'thread',
+      args: [stage.journal],
+      shutdownTimeout: 60_000,
+    };
+    const leaving = await open(Account, { ...options, replicas: 2 });
+    const staying = await open(Account, options);
+    const placeOf = (key) => staying.get(`k${key}`).call.where();
+    const places = await Promise.all(range(40).map(placeOf));
+    const newest = places.toSorted((a, b) => b.split(' ')[1] - a.split(' ')[1])[0];
+    const key = `k${places.findIndex((place) => place !== newest)}`;
+    // Longer than a host waits for a shard before it takes it.
+    const adding = staying.get(key).call.addAfterBlocking(11_000);
+    await stage.line(`${key} blocks`);
+    await Promise.all([adding, leaving.stop()]);
+    expect(await staying.get(key).call.read()).to.include({ balance: 1 });
   });
 });

@@ -191,7 +191,11 @@ export class Shards {
     await this.#members?.refresh();
     const isThere = await roster.has(name, instance);
     if (this.#missing.length === 0) return false;
-    return instance === contact.instance || !isThere || real.now() - since > HOLDER_PATIENCE_MS;
+    if (instance === contact.instance || !isThere) return true;
+    const session = this.#members?.sessions.find(({ peer }) => peer.instance === instance);
+    // One that has yet to hear of its stop owes nothing so far, and its shutdownTimeout bounds the wait.
+    if (session?.stopsToo && !session.ending) this.#otherLeases.delete(lease);
+    return real.now() - since > HOLDER_PATIENCE_MS;
   }
 
   async #release(shards: number[]): Promise<void> {
