@@ -149,8 +149,9 @@ export class Deployment implements ReplicaSet, Lifecycle {
     const { name, group, isNamed } = this.config;
     if (this.standsBy || group === 'open' || !(group || (this.kept && isNamed))) return undefined;
     const prepare = async (): Promise<void> => {
-      const peers = await this.access.endpoint.roster.find(name);
-      const hasRetired = peers.some(({ slot }) => slot >= this.replicas.length);
+      const { roster } = this.access.endpoint;
+      const [peers, mailboxes] = await Promise.all([roster.find(name), roster.unheld(name)]);
+      const hasRetired = mailboxes.some(({ slot }) => slot >= this.replicas.length);
       if (peers.some((peer) => peer.active) || !(group || hasRetired)) return;
       await Promise.all(this.replicas.map((replica) => replica.reserve()));
       if (hasRetired && this.replicas.every(({ slot }) => peers.some((peer) => peer.slot === slot)))
