@@ -111,14 +111,15 @@ onEachProtocol('replicas that stop together', (scene, isDurable) => {
     const stopped = old.stop();
     await scene.line('feed cleanup stopped', 2);
     const next = await eventually(() => scene.start('feed', OPTIONS).catch(() => {}));
+    const ownersOfKeys = async () =>
+      new Set(await Promise.all(range(40).map((key) => next.with({ key }).call.id())));
+    expect(await ownersOfKeys()).to.have.lengthOf(2);
     scene.open('free');
     await Promise.all([stopped, job]);
     const restarted = nextRestart(next);
     await next.with({ key }).call.finish();
     await restarted;
-    const replicas = await next.all.id();
-    const ids = await Promise.all(range(40).map((key) => next.with({ key }).call.id()));
-    expect([...new Set(ids)]).to.have.members(replicas);
+    expect([...(await ownersOfKeys())]).to.have.members(await next.all.id());
   });
 
   it('leave every key to one that joins after the bus has told them to stop', async () => {
