@@ -4,7 +4,7 @@ import { FAILURE, ITEM, RESULT, STREAM } from '../bus/wire/entries.ts';
 import { errorOf, failureOf, type Refusal, Refused } from '../bus/refusal.ts';
 import { ONLY_ARGUMENTS } from '../calls/references/handles.ts';
 import { Requests } from '../calls/requests.ts';
-import type { Payload } from '../codec/codec.ts';
+import type { Packing, Payload } from '../codec/codec.ts';
 import { Unserializable } from '../codec/kind.ts';
 import { PublicError } from '../codec/public-error.ts';
 import type { Exporter } from '../codec/references.ts';
@@ -149,22 +149,24 @@ export class Replies {
   }
 
   #sendValue(request: IncomingRequest, kind: typeof RESULT | typeof ITEM, value: unknown): void {
-    const { session, sender } = request;
-    const { bus, outboxes } = this.#endpoint;
-    // The first item of a window finds the batch empty, but more will follow it.
-    const packing = kind === ITEM ? 'batched' : outboxes.to(sender.at).packing;
+    const { session } = request;
     try {
-      const payload = bus.codec.encodePayload(
+      const payload = this.#endpoint.bus.codec.encodePayload(
         value,
         kind === ITEM ? 'item' : 'result',
         session?.settles === false ? TO_FIRST_RELEASE : this.#exportHandles,
-        session?.packs ? packing : undefined,
+        session?.packs ? this.#packingOf(request, kind) : undefined,
       );
       this.#send(request, kind, payload);
     } catch (error) {
       this.errors++;
       this.refuse(request, failureOf(error));
     }
+  }
+
+  #packingOf({ sender }: IncomingRequest, kind: number): Packing {
+    // The first item of a window finds the batch empty, but more will follow it.
+    return kind === ITEM ? 'batched' : this.#endpoint.outboxes.to(sender.at).packing;
   }
 
   #send(request: IncomingRequest, kind: number, payload: Payload): void {

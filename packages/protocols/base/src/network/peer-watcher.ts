@@ -10,7 +10,7 @@ export interface PeerWatcherOwner {
   failed(error: Error): void;
 }
 
-const summaryOf = (entry: Entry): string => `${entry.holder} ${entry.state === 'suspended'}`;
+const fingerprintOf = (entry: Entry): string => `${entry.holder} ${entry.state === 'suspended'}`;
 
 /** Reads the entries that a link cares about, again and again, and reports how they change. */
 export class PeerWatcher {
@@ -37,7 +37,7 @@ export class PeerWatcher {
   notice(entries: readonly Entry[]): void {
     if (this.#scope !== 'all') return;
     for (const entry of entries) {
-      if (this.#seen.get(entry.address) === summaryOf(entry)) continue;
+      if (this.#seen.get(entry.address) === fingerprintOf(entry)) continue;
       this.#seen.set(entry.address, 'changed');
       this.look();
     }
@@ -84,9 +84,9 @@ export class PeerWatcher {
       const ended = entry.state === 'suspended' && this.#scope === 'some';
       if (ended) continue;
       gone.delete(address);
-      if (this.#seen.get(address) === summaryOf(entry)) continue;
+      if (this.#seen.get(address) === fingerprintOf(entry)) continue;
       // The first look counts as a change: the holder may be newer than the one the runtime knows.
-      this.#seen.set(address, summaryOf(entry));
+      this.#seen.set(address, fingerprintOf(entry));
       this.#owner.changed(address);
     }
     for (const address of gone) {

@@ -32,9 +32,11 @@ export const memberForShard = (members: readonly Member[], shard: number): Membe
 function highest(members: readonly Member[], seed: number): Member | undefined {
   // Replicas that stop together say so one after another, and the later ones could not keep a key.
   const forAll = members.find(({ session }) => session?.ending?.isForAll)?.session!.ending;
-  // An instance that it does not name is of another start. An older service names none, and means all.
-  const stops = ({ session }: Member): boolean =>
-    session && (!forAll || forAll.stopsWith) ? session.stopsToo : forAll !== undefined;
+  const stops = ({ session }: Member): boolean => {
+    if (!forAll) return session?.stopsToo === true;
+    // An instance that it does not name is of another start. An older service names none, and means all.
+    return !session || session.stopsToo || !forAll.stopsWith;
+  };
   const expected = members.filter((member) => isServing(member) && !stops(member));
   const score = (member: Member): number => mix(seed ^ mix(member.slot + 1));
   return (expected.length > 0 ? expected : [...members]).sort((a, b) => score(b) - score(a))[0];
