@@ -79,6 +79,15 @@ export default defineConfig(
       '@typescript-eslint/no-floating-promises': 'error',
     },
   },
+  {
+    files: ['packages/runtime/src/**'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        { name: 'queueMicrotask', message: 'Jest fakes it. Import platform/microtask.ts.' },
+      ],
+    },
+  },
   { files: ['**/test/**'], languageOptions: { globals: globals.mocha } },
   layerRules,
   forbid(

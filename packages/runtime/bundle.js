@@ -113,6 +113,8 @@ const { metafile } = await build({
     superjson: 'superjson',
     'import-url': 'src/platform/import-url.ts',
   },
+  // p-queue calls the global, which a test runner may have faked.
+  inject: ['src/platform/microtask.ts'],
   plugins: [replaced(/entry[\\/]runtime\.ts$/, entry), ...runtimePlugins],
 });
 

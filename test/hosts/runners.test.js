@@ -14,6 +14,7 @@ export class Subject extends Service {
   ${typed ? 'constructor(private factor = 1) { super(); }' : 'factor = 1;'}
   echo(value${typed ? ': unknown' : ''}) { return value; }
   async marks() { return [mark(), double(this.factor), await this.ctx.pool${typed ? '<any>' : ''}(${self}, { maxThreads: 1 }).call.mark()]; }
+  async later(value${typed ? ': number' : ''}) { await null; return value; }
   fail() { throw new RangeError('the real one'); }
   setTimers() {
     setTimeout(() => this.fired.push('global'), 60_000);
@@ -82,13 +83,14 @@ test("the runner's fake timers", async () => {
   for (const runIn of ['process', 'inline']${typed ? ' as const' : ''}) {
     const subject = await start(Subject, { runIn });
     expect(await Promise.all([subject.call.echo(1), subject.call.echo(2)])).toStrictEqual([1, 2]);
+    // These queue behind each other, and Jest fakes the queueMicrotask that goes on to the next.
+    expect(await Promise.all([1, 2, 3, 4].map((n) => subject.call.later(n)))).toStrictEqual([1, 2, 3, 4]);
     await subject.stop();
   }
   ${fakes.then ?? 'expect((await caught(testService(Subject))).message).toMatch(/useRealTimers/)'};
   ${fakes.off};
 });`;
 
-const JEST = toolPath('jest/bin/jest.js');
 const timersOf = (object) => ({
   on: `${object}.useFakeTimers()`,
   off: `${object}.useRealTimers()`,
@@ -191,7 +193,7 @@ describe('a test runner', () => {
       .replace(/^node /, '"$NODE" ');
     return project.launch(['bash', '-c', `exec env ${line} ${flags} 2>&1`], {
       NODE: nodeOf(version),
-      JEST,
+      JEST: toolPath('jest/bin/jest.js'),
     }).ended;
   }
 

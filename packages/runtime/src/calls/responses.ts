@@ -1,6 +1,7 @@
 import { IpcmError } from '@ipcm/protocol-base';
 import { keepContext } from '../platform/async-context.ts';
 import { deferred } from '../platform/deferred.ts';
+import { queueMicrotask } from '../platform/microtask.ts';
 import { guarded, printable } from '../platform/report.ts';
 import { Call, methodOf, type Target } from './call.ts';
 

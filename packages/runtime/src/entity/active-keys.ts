@@ -1,6 +1,7 @@
 import { shardOf } from '../bus/sessions/choice.ts';
 import { clock, limitOf, type Timer } from '../platform/clock.ts';
 import { LinkedList } from '../platform/linked-list.ts';
+import { queueMicrotask } from '../platform/microtask.ts';
 import type { Turn } from '../service/mailbox.ts';
 import type { EntitySettings } from '../service/settings.ts';
 import { Activation } from './activation.ts';

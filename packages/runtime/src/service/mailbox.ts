@@ -1,6 +1,7 @@
 import PQueue, { type Options, type QueueAddOptions } from 'p-queue';
 import { afterPoll, real } from '../platform/clock.ts';
 import type { Condition } from '../platform/condition.ts';
+import { queueMicrotask } from '../platform/microtask.ts';
 import { FairQueue } from './fair-queue.ts';
 import { TurnContext } from './turn-context.ts';
 

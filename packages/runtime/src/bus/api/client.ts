@@ -3,6 +3,7 @@ import { endWithProgram } from '../../platform/application.ts';
 import { limitOf, settlesWithin } from '../../platform/clock.ts';
 import { Emitter } from '../../platform/emitter.ts';
 import { Hold, holding } from '../../platform/keep-alive.ts';
+import { queueMicrotask } from '../../platform/microtask.ts';
 import { checkOptions, checkValue, is } from '../../platform/options.ts';
 import { guarded, printable, warn } from '../../platform/report.ts';
 import { LEAVING_PATIENCE_MS } from '../connection.ts';

@@ -10,6 +10,7 @@ import {
   type NoticeOf,
 } from '../../bus/wire/entries.ts';
 import { exitOf } from '../../platform/exit.ts';
+import { queueMicrotask } from '../../platform/microtask.ts';
 import type { Target } from '../call.ts';
 import { Feed } from './feed.ts';
 
