@@ -231,4 +231,22 @@ describe('an entity, with the other parts of the runtime', () => {
     await Promise.all([adding, leaving.stop()]);
     expect(await staying.get(key).call.read()).to.include({ balance: 1 });
   });
+
+  it('takes the keys of a host that stays blocked after the bus has told it to stop', async () => {
+    const options = { group: true, runIn: 'thread', args: [stage.journal] };
+    const old = await open(Account, { ...options, replicas: 2, shutdownTimeout: 0 });
+    const places = await Promise.all(range(40).map((key) => old.get(`k${key}`).call.where()));
+    const other = `k${places.findIndex((place) => place !== places[0])}`;
+    // The other host stays long enough to tell the next that both are stopping.
+    await old.get(other).cast.gated(stage.path('never'));
+    await old.get('k0').cast.addAfterBlocking(Infinity);
+    await Promise.all([stage.line(`${other} waits`), stage.line('k0 blocks')]);
+    try {
+      await bus.terminate();
+      const next = await open(Account, { ...options, shutdownTimeout: 500 });
+      expect(await next.get('k0').call.add(1)).to.equal(1);
+    } finally {
+      await old.kill();
+    }
+  });
 });

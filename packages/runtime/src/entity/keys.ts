@@ -2,7 +2,7 @@ import type { StateConnection, StateRow } from '@ipcm/protocol-base';
 import { snapshot } from '../bus/wire/entries.ts';
 import { Requests } from '../calls/requests.ts';
 import { inCleanContext } from '../platform/async-context.ts';
-import { clock, pause, settlesWithin } from '../platform/clock.ts';
+import { clock, limitOf, pause, settlesWithin } from '../platform/clock.ts';
 import { deferred } from '../platform/deferred.ts';
 import type { ServiceContext } from '../service/context.ts';
 import type { ServiceHost } from '../service/host.ts';
@@ -67,7 +67,7 @@ export class Keys implements KeyServices, ShardEvents {
     requests.peerNamed = (name) => castingInto(context.peer(name), () => this.#running);
     this.values = new Values(requests);
     this.reads = new Reads(store);
-    this.shards = new Shards(store, endpoint, this);
+    this.shards = new Shards(store, endpoint, this, limitOf(settings.shutdownTimeout));
     this.records = new Records(this.reads, this.shards, settings.entity.idempotencyWindow);
     this.active = new ActiveKeys(this, settings.entity);
     this.#timers = new TimerScheduler(

@@ -41,8 +41,9 @@ export class Shards {
   /** Unset without replicas. */
   readonly #members: Members | undefined;
   readonly #owned = new Map<number, 'held' | 'leaving' | 'releasing'>();
-  /** The other leases that hold what we want, and since when. */
-  readonly #otherLeases = new Map<string, number>();
+  /** The other leases that hold what we want: when we first saw that, and since when they owe it. */
+  readonly #otherLeases = new Map<string, { seenAt: number; owesSince: number }>();
+  readonly #shutdownTimeout: number;
   readonly #changes = new Condition();
   #wanted = new Set<number>();
   #phase: 'standby' | 'serving' | 'ending' = 'standby';
@@ -52,7 +53,13 @@ export class Shards {
   #retry: NodeJS.Timeout | undefined;
   #earlierCommits = 0;
 
-  constructor(store: StateConnection, endpoint: Endpoint, events: ShardEvents) {
+  constructor(
+    store: StateConnection,
+    endpoint: Endpoint,
+    events: ShardEvents,
+    shutdownTimeout: number,
+  ) {
+    this.#shutdownTimeout = shutdownTimeout;
     this.#store = store;
     this.#endpoint = endpoint;
     this.#events = events;
@@ -186,16 +193,19 @@ export class Shards {
   async #isOverdue(lease: string): Promise<boolean> {
     const { roster, name, contact } = this.#endpoint;
     const instance = lease.slice(0, lease.lastIndexOf('_'));
-    const since = this.#otherLeases.get(lease) ?? real.now();
-    this.#otherLeases.set(lease, since);
+    const now = real.now();
+    const times = this.#otherLeases.get(lease) ?? { seenAt: now, owesSince: now };
+    this.#otherLeases.set(lease, times);
     await this.#members?.refresh();
     const isThere = await roster.has(name, instance);
     if (this.#missing.length === 0) return false;
     if (instance === contact.instance || !isThere) return true;
     const session = this.#members?.sessions.find(({ peer }) => peer.instance === instance);
-    // One that has yet to hear of its stop owes nothing so far, and its shutdownTimeout bounds the wait.
-    if (session?.stopsToo && !session.ending) this.#otherLeases.delete(lease);
-    return real.now() - since > HOLDER_PATIENCE_MS;
+    // One that has yet to hear of its stop owes nothing so far. The wait for that needs a limit of its
+    // own, since nobody kills a blocked host that only the bus has told to stop.
+    const isUnaware = session?.stopsToo && !session.ending;
+    if (isUnaware && now - times.seenAt < this.#shutdownTimeout) times.owesSince = now;
+    return real.now() - times.owesSince > HOLDER_PATIENCE_MS;
   }
 
   async #release(shards: number[]): Promise<void> {
