@@ -114,6 +114,14 @@ onEachProtocol('replicas that stop together', (scene, isDurable) => {
     const ownersOfKeys = async () =>
       new Set(await Promise.all(range(40).map((key) => next.with({ key }).call.id())));
     expect(await ownersOfKeys()).to.have.lengthOf(2);
+    const keyed = next.with({ key });
+    const exited = nextExit();
+    await keyed.call.finish();
+    await exited;
+    // It keeps its key while it restarts.
+    const meanwhile = await keyed.call.id();
+    await eventually(async () => (await ownersOfKeys()).size === 2);
+    expect(await keyed.call.id()).to.equal(meanwhile);
     scene.open('free');
     await Promise.all([stopped, job]);
     const restarted = nextRestart(next);

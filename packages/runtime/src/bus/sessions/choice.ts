@@ -31,11 +31,12 @@ export const memberForShard = (members: readonly Member[], shard: number): Membe
 
 function highest(members: readonly Member[], seed: number): Member | undefined {
   // Replicas that stop together say so one after another, and the later ones could not keep a key.
-  const forAll = members.find(({ session }) => session?.ending?.isForAll)?.session!.ending;
-  const stops = ({ session }: Member): boolean => {
-    if (!forAll) return session?.stopsToo === true;
+  const teller = members.find(({ session }) => session?.ending?.isForAll)?.session;
+  const stops = ({ session, outlasts }: Member): boolean => {
+    if (!teller) return session?.stopsToo === true;
     // An instance that it does not name is of another start. An older service names none, and means all.
-    return !session || session.stopsToo || !forAll.stopsWith;
+    if (!teller.ending!.stopsWith) return true;
+    return session ? session.stopsToo : !outlasts?.includes(teller.peer.instance);
   };
   const expected = members.filter((member) => isServing(member) && !stops(member));
   const score = (member: Member): number => mix(seed ^ mix(member.slot + 1));

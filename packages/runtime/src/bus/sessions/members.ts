@@ -26,6 +26,8 @@ export interface Member {
   session: Session | undefined;
   /** Who will fill the slot again. */
   owner: Contact | undefined;
+  /** The instances that were stopping without its last holder when that left: those of an earlier start. */
+  outlasts?: string[];
 }
 
 /** Whether a member takes work, or will once it has restarted. */
@@ -195,9 +197,11 @@ export class Members {
     });
   }
 
-  #vacate(member: Member, { peer, isLast }: Session, exit: Exit): void {
+  #vacate(member: Member, { peer, isLast, stopsToo }: Session, exit: Exit): void {
     this.lastExit = exit;
     member.session = undefined;
+    const stopping = stopsToo ? [] : this.sessions.filter(({ ending }) => ending?.isForAll);
+    member.outlasts = stopping.map((session) => session.peer.instance);
     // Whether another will come is not known until the next lookup. Till then, wait for one.
     member.owner = isLast ? undefined : (member.owner ?? peer.service?.owner ?? peer);
     if (!peer.kept) member.peer = undefined;
