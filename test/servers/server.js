@@ -128,6 +128,10 @@ class Server {
       });
     });
     this.#readyAt = Date.now();
+    // Without this, the tests that follow show only refused connections.
+    child.on('close', (code, signal) => {
+      if (!child.killed) console.error(`${program} ended by itself (${signal ?? code}):\n${log}`);
+    });
   }
 
   /** Ends the process and keeps its data. With `crash`, it gets no chance to put them in order. */
